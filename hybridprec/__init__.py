@@ -1,0 +1,53 @@
+"""Hybrid precoder design for cache-enabled millimeter-wave radio access networks."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .model.design import Design
+from .model.errors import HybridprecError, HybridprecWarning, InputError, SolverError
+from .model.evaluation import Evaluation, evaluate
+from .model.network import Network
+from .model.random_network import random_network
+from .model.solution import Interrupted, Solution, Status
+from .version import __version__
+
+if TYPE_CHECKING:
+    from .solvers.solve import solve
+
+# Imported on first use: Numba, PICOS, h5py, pandas and Matplotlib each take a noticeable time to load.
+_LAZY_NAMES = {
+    "solve": "solvers.solve",
+}
+_LAZY_MODULES = ("builders", "plotting", "testing")
+
+__all__ = [
+    "Design",
+    "Evaluation",
+    "HybridprecError",
+    "HybridprecWarning",
+    "InputError",
+    "Interrupted",
+    "Network",
+    "Solution",
+    "SolverError",
+    "Status",
+    "__version__",
+    "evaluate",
+    "random_network",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _LAZY_MODULES:
+        return importlib.import_module(f".{name}", __name__)
+    if name not in _LAZY_NAMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f".{_LAZY_NAMES[name]}", __name__), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_LAZY_MODULES])

@@ -1,0 +1,33 @@
+"""The errors and the warning that hybridprec raises."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+
+
+class HybridprecError(Exception):
+    """A failure whose message names the cause and the mend."""
+
+
+class InputError(HybridprecError, ValueError):
+    """A network, option or file that cannot be used as given."""
+
+
+class SolverError(HybridprecError, RuntimeError):
+    """A back end that is missing, unlicensed or unable to solve a problem."""
+
+
+class HybridprecWarning(UserWarning):
+    """Input that is valid but probably not what was meant."""
+
+
+def suggestion(given: object, known: Iterable[str]) -> str:
+    """A sentence that names the nearest known word, or else lists the known ones."""
+    words = list(known)
+    nearest = difflib.get_close_matches(str(given), words, n=1, cutoff=0.5)
+    if nearest:
+        return f"Did you mean {nearest[0]!r}?"
+    if not words:
+        return "There are none yet."
+    return f"Choose from {', '.join(map(repr, words[:20]))}{', ...' if len(words) > 20 else ''}."

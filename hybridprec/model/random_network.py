@@ -1,0 +1,105 @@
+"""Random networks from the paper's simulation model."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from . import limits, values
+from .channel_model import clustered_channels, path_gain, points_in_disc
+from .errors import InputError, suggestion
+from .network import Network
+
+# Table II of the paper, with the file size, power and fronthaul that its figures use most.
+DEFAULTS: dict[str, Any] = {
+    "errhs": 3,
+    "users": 3,
+    "antennas": 16,
+    "rf_chains": None,  # 4, or as many as there are antennas
+    "user_antennas": 16,
+    "user_rf_chains": None,  # likewise
+    "files": 4,
+    "subfiles": 2,
+    "file_size": 20.0,
+    "streams": 1,
+    "power": 100.0,
+    "fronthaul": 5.0,
+    "noise": 1.0,
+    "cache_fraction": 0.5,
+    "paths": 5,
+    "radius": 500.0,
+    "reference_distance": 50.0,
+    "path_loss_exponent": 3.0,
+    "phase_bits": None,
+    "connection": "full",
+    "antenna_power": None,
+}
+_USUAL_CHAINS = 4
+
+
+def random_network(seed: int = 0, **overrides: Any) -> Network:
+    """A draw of the paper's model: nodes in a disc, clustered channels, random caches and random requests.
+
+    `overrides` replace entries of `DEFAULTS`. Positions, channels, caches and requests come from separate random
+    streams, so networks of one seed differ only in what was overridden, and a larger cache contains a smaller one.
+    The eRRHs are named "errh0", "errh1", ... and the users "user0", "user1", ...
+
+    Example:
+        >>> net = random_network(seed=1, users=8, files=10, power="20 dB")
+    """
+    for key in overrides:
+        if key not in DEFAULTS:
+            raise InputError(f"random_network has no parameter {key!r}. {suggestion(key, DEFAULTS)}")
+    given = DEFAULTS | overrides
+    net = Network(given["files"], given["subfiles"], given["file_size"], given["streams"])
+    library = net.library
+    errhs, users = (values.whole(given[key], key, most=limits.MAX_NODES // 2) for key in ("errhs", "users"))
+    tx, rx = (values.whole(given[key], key, most=limits.MAX_ANTENNAS) for key in ("antennas", "user_antennas"))
+    paths = values.whole(given["paths"], "paths", most=1000)
+    if users * errhs * max(rx, paths) * max(tx, paths) > limits.MAX_ARRAY_ENTRIES:
+        raise InputError(
+            f"{users} users of {rx} antennas and {errhs} eRRHs of {tx} antennas are past the limit of "
+            f"{limits.MAX_ARRAY_ENTRIES:,} channel entries; use fewer nodes or antennas."
+        )
+    errh_rng, user_rng, channel_rng, cache_rng, request_rng = np.random.default_rng(
+        values.whole(seed, "seed", least=0)
+    ).spawn(5)
+
+    radius = values.amount(given["radius"], "radius")
+    errh_points, user_points = points_in_disc(errh_rng, errhs, radius), points_in_disc(user_rng, users, radius)
+    for number, point in enumerate(errh_points):
+        net.add_errh(
+            f"errh{number}",
+            antennas=tx,
+            rf_chains=_chains(given["rf_chains"], tx),
+            cache=_random_cache(cache_rng, library.files, library.subfiles, given["cache_fraction"]),
+            position=point,
+            **{key: given[key] for key in ("power", "fronthaul", "phase_bits", "connection", "antenna_power")},
+        )
+    for number, (point, share) in enumerate(zip(user_points, request_rng.random(users))):
+        request, chains = int(share * library.files), _chains(given["user_rf_chains"], rx)
+        net.add_user(f"user{number}", rx, request, given["noise"], rf_chains=chains, position=point)
+
+    gains = path_gain(
+        np.linalg.norm(user_points[:, None] - errh_points, axis=-1),
+        values.amount(given["reference_distance"], "reference_distance", zero=False),
+        values.amount(given["path_loss_exponent"], "path_loss_exponent"),
+    )
+    for user, links in enumerate(clustered_channels(channel_rng, gains, rx, tx, paths)):
+        for errh, channel in enumerate(links):
+            net.set_channel(f"user{user}", f"errh{errh}", channel)
+    return net
+
+
+def _chains(given: Any, antennas: int) -> Any:
+    return min(_USUAL_CHAINS, antennas) if given is None else given
+
+
+def _random_cache(rng: np.random.Generator, files: int, subfiles: int, fraction: Any) -> list[values.Subfile]:
+    if values.amount(fraction, "cache_fraction") > 1:
+        raise InputError(f"cache_fraction is {fraction}; give a share of the library, from 0 to 1.")
+    # The small term keeps a product like 0.29 * 100 from rounding down.
+    count = math.floor(fraction * files * subfiles + 1e-9)
+    return [divmod(entry, subfiles) for entry in rng.permutation(files * subfiles)[:count].tolist()]

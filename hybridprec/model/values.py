@@ -1,0 +1,132 @@
+"""Turn what a user typed into checked numbers. `what` names the node and key in every message."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError, suggestion
+
+Array: TypeAlias = NDArray[Any]
+Subfile: TypeAlias = tuple[int, int]
+
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\S*)\s*")
+_DECIBEL_OFFSETS = {"db": 0.0, "dbw": 0.0, "dbm": -30.0}
+_WATTS = {"": 1.0, "W": 1.0, "w": 1.0, "kW": 1e3, "mW": 1e-3, "uW": 1e-6, "µW": 1e-6, "nW": 1e-9, "pW": 1e-12}
+_NUMBERS = (int, float, np.integer, np.floating)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, _NUMBERS) and not isinstance(value, bool)
+
+
+def whole(value: Any, what: str, least: int = 1, most: float = math.inf) -> int:
+    """An integer from `least` to `most`."""
+    if not (_is_number(value) and (isinstance(value, int) or float(value).is_integer())):
+        raise InputError(f"{what} is {value!r}; give a whole number.")
+    if value < least:
+        raise InputError(f"{what} is {value}; give {least} or more.")
+    if value > most:
+        raise InputError(f"{what} is {value}, past the limit of {most:,}; give a smaller number.")
+    return int(value)
+
+
+def amount(value: Any, what: str, *, zero: bool = True, infinite: bool = False) -> float:
+    """A real number that is not negative. `"inf"` counts as infinity."""
+    if isinstance(value, str) and value.strip().lower() in ("inf", "infinity"):
+        value = math.inf
+    if not _is_number(value) or math.isnan(value):
+        raise InputError(f"{what} is {value!r}; give a number.")
+    if value < 0 or (value == 0 and not zero):
+        raise InputError(f"{what} is {value}; give {'zero or more' if zero else 'a number above zero'}.")
+    if math.isinf(value) and not infinite:
+        raise InputError(f"{what} is infinite; give a finite number.")
+    return float(value)
+
+
+def power(value: Any, what: str, *, zero: bool = True) -> float:
+    """A linear power, from a number or from text such as "20 dB", "30 dBm" or "1 W"."""
+    if isinstance(value, str):
+        match = _QUANTITY.fullmatch(value.replace("\N{MINUS SIGN}", "-"))
+        if match and match[2].lower() in _DECIBEL_OFFSETS:
+            bels = (float(match[1]) + _DECIBEL_OFFSETS[match[2].lower()]) / 10
+            value = 10**bels if bels < 300 else math.inf
+        elif match and match[2] in _WATTS:
+            value = float(match[1]) * _WATTS[match[2]]
+        else:
+            raise InputError(f'{what} is {value!r}; give a linear number, or text like "20 dB", "30 dBm" or "1 W".')
+    elif _is_number(value) and value < 0:
+        raise InputError(f'{what} is {value}, but plain powers are linear; for decibels write "{value} dB" or dBm.')
+    return amount(value, what, zero=zero)
+
+
+def choice(value: Any, what: str, known: Sequence[str]) -> str:
+    """One of the known words."""
+    if not isinstance(value, str) or value not in known:
+        raise InputError(f"{what} is {value!r}. {suggestion(value, known)}")
+    return str(value)
+
+
+def index(value: Any, what: str, count: int, of: str) -> int:
+    """A position among `count` things."""
+    if _is_number(value) and not 0 <= value < count:
+        raise InputError(f"{what} is {value}, outside the {count} {of}; indices are 0-based, so use 0 to {count - 1}.")
+    return whole(value, what, least=0)
+
+
+def subfile_set(entries: Any, what: str, files: int, subfiles: int) -> frozenset[Subfile]:
+    """(file, subfile) pairs inside the library. A bare file index stands for all its subfiles."""
+    if isinstance(entries, str) or not isinstance(entries, Iterable):
+        raise InputError(f"{what} is {entries!r}; give a list of (file, subfile) pairs, such as [(0, 0), (2, 1)].")
+    pairs: set[Subfile] = set()
+    for entry in entries:
+        if type(entry) is tuple and len(entry) == 2 and _inside(*entry, files, subfiles):
+            pairs.add(entry)
+        elif _is_number(entry):
+            file = index(entry, f"{what}: file", files, "files")
+            pairs.update((file, part) for part in range(subfiles))
+        elif isinstance(entry, tuple | list | np.ndarray) and len(entry) == 2:
+            label = f"{what} entry ({entry[0]}, {entry[1]})"
+            file = index(entry[0], f"{label}: file", files, "files")
+            pairs.add((file, index(entry[1], f"{label}: subfile", subfiles, "subfiles")))
+        else:
+            raise InputError(f"{what} entry is {entry!r}; give a (file, subfile) pair.")
+    return frozenset(pairs)
+
+
+def _inside(file: object, part: object, files: int, subfiles: int) -> bool:
+    return type(file) is int and type(part) is int and 0 <= file < files and 0 <= part < subfiles
+
+
+def position(value: Any, what: str) -> tuple[float, ...] | None:
+    """Two or three finite coordinates, or nothing."""
+    if value is None:
+        return None
+    is_point = isinstance(value, tuple | list | np.ndarray) and len(value) in (2, 3)
+    if not (is_point and all(_is_number(entry) and math.isfinite(entry) for entry in value)):
+        raise InputError(f"{what} is {value!r}; give (x, y) or (x, y, z) in metres.")
+    return tuple(map(float, value))
+
+
+def matrix(value: Any, what: str, shape: tuple[int, int], axes: str) -> Array:
+    """A finite complex copy of the given shape. A vector will do where one side has length 1."""
+    try:
+        given = np.asarray(value)
+    except ValueError:
+        raise InputError(f"{what} has rows of different lengths; give a {shape} array ({axes}).") from None
+    if given.dtype.kind not in "iufc":
+        raise InputError(f"{what} does not hold numbers; give a {shape} array ({axes}).")
+    if given.ndim < 2 and 1 in shape and given.size == shape[0] * shape[1]:
+        given = given.reshape(shape)
+    if given.shape != shape:
+        mend = "It looks transposed: pass its transpose." if given.shape == shape[::-1] else "Check the sizes."
+        raise InputError(f"{what} has shape {given.shape}, but needs {shape} ({axes}). {mend}")
+    if not np.isfinite(given).all():
+        row, column = np.argwhere(~np.isfinite(given))[0]
+        raise InputError(f"{what} holds {given[row, column]} at [{row}, {column}]; replace NaN and infinite entries.")
+    return np.array(given, dtype=complex, order="C")

@@ -1,0 +1,1 @@
+"""The methods that design precoders, and the bounds that judge them."""
