@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import enum
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -93,7 +94,7 @@ def _fronthaul_dominates(instance: Instance, precoders: Precoders, per_user: Arr
     return with_finer_quantizers > instance.objective(formulas.achievable_rates(quieter, precoders))
 
 
-def _user_names(instance: Instance, chosen: Array) -> tuple[str, ...]:
+def _user_names(instance: Instance, chosen: Any) -> tuple[str, ...]:
     return tuple(user.name for user, is_chosen in zip(instance.users, chosen) if is_chosen)
 
 

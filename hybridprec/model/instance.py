@@ -184,7 +184,8 @@ def _channel_array(net: Network, errhs: tuple[Errh, ...], users: tuple[User, ...
             f"{limits.MAX_ARRAY_ENTRIES:,} entries; use fewer nodes or antennas."
         )
     channels = np.zeros(shape, dtype=complex)
-    place = {node.name: (number, node.antennas) for number, node in (*enumerate(errhs), *enumerate(users))}
+    place = {errh.name: (number, errh.antennas) for number, errh in enumerate(errhs)}
+    place |= {user.name: (number, user.antennas) for number, user in enumerate(users)}
     for user_name, errh_name, channel in net.radio_edges():
         (user, rx), (errh, tx) = place[user_name], place[errh_name]
         channels[user, errh, :rx, :tx] = checked_channel(channel, user_name, errh_name, (rx, tx))
