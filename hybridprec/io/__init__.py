@@ -1,0 +1,1 @@
+"""Files: problems, channels and solutions. Depends on the model alone."""
