@@ -186,6 +186,22 @@ class Network:
                 )
         return links
 
+    # The display module imports this one, so it is imported on use.
+    def __repr__(self) -> str:
+        from .display import network_line
+
+        return f"<{network_line(self)}>"
+
+    def __str__(self) -> str:
+        from .display import network_report
+
+        return network_report(self).as_text()
+
+    def _repr_html_(self) -> str:
+        from .display import network_report
+
+        return network_report(self).as_html()
+
     def _nodes(self, kind: str) -> list[tuple[str, dict[str, Any]]]:
         return [(name, node) for name, node in self.graph.nodes(data=True) if node.get("kind") == kind]
 

@@ -107,6 +107,22 @@ class Solution(Design):
 
         save_solution(self, path)
 
+    # The display module imports this one, so it is imported on use.
+    def __repr__(self) -> str:
+        from .display import solution_line
+
+        return f"<{solution_line(self)}>"
+
+    def __str__(self) -> str:
+        from .display import solution_report
+
+        return solution_report(self).as_text()
+
+    def _repr_html_(self) -> str:
+        from .display import solution_report
+
+        return solution_report(self).as_html()
+
 
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C during a solve. `solution` is the best feasible design found until then."""
