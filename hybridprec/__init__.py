@@ -15,10 +15,14 @@ from .version import __version__
 
 if TYPE_CHECKING:
     from .solvers.solve import solve
+    from .studies.results import load_results
+    from .studies.sweep import sweep
 
 # Imported on first use: Numba, PICOS, h5py, pandas and Matplotlib each take a noticeable time to load.
 _LAZY_NAMES = {
+    "load_results": "studies.results",
     "solve": "solvers.solve",
+    "sweep": "studies.sweep",
 }
 _LAZY_MODULES = ("builders", "plotting", "testing")
 
@@ -35,8 +39,10 @@ __all__ = [
     "Status",
     "__version__",
     "evaluate",
+    "load_results",
     "random_network",
     "solve",
+    "sweep",
 ]
 
 

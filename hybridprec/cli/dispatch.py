@@ -16,6 +16,8 @@ from ..version import __version__
 
 # Module names, in the order of the help text.
 COMMANDS = (
+    "sweep",
+    "figures",
     "solvers",
 )  # fmt: skip
 

@@ -1,0 +1,1 @@
+"""Monte Carlo sweeps, their storage and engines, and the paper's figures."""

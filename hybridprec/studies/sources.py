@@ -1,0 +1,192 @@
+"""Where a study's networks come from: the paper's model, a function, a problem file or one given network."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import json
+import os
+import zlib
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..model.errors import InputError, suggestion
+from ..model.network import BBU, Network
+from ..model.options import OPTION_NAMES
+from ..model.random_network import DEFAULTS, random_network
+from .study import Case, Study
+
+RANDOM, FUNCTION, PROBLEM, NETWORK = "the paper's model", "a function", "a problem file", "a given network"
+
+
+class Source:
+    """The paper's random model, and the base of the other sources."""
+
+    draws: int | None = None  # how many there are, if they run out
+    failures_are_input_errors = True
+
+    def describe(self) -> dict[str, Any]:
+        """What is stored with the results."""
+        return {"kind": RANDOM, "name": "", "checksum": ""}
+
+    def options(self) -> dict[str, Any]:
+        """Solve options that come with the networks."""
+        return {}
+
+    def check(self, names: Collection[str]) -> None:
+        """Refuse a parameter that neither this source nor `solve` knows."""
+        _check_names(names, DEFAULTS)
+
+    def parameters(self, case: Case) -> dict[str, Any]:
+        return {key: value for key, value in case.settings.items() if key not in OPTION_NAMES}
+
+    def key(self, case: Case) -> str:
+        """The same for cases that have the same networks."""
+        return json.dumps(self.parameters(case), sort_keys=True)
+
+    def network(self, study: Study, case: Case, draw: int) -> Network:
+        return self._build(draw, study.draw_seed(draw), self.parameters(case))
+
+    def _build(self, draw: int, seed: int, parameters: dict[str, Any]) -> Network:
+        return random_network(seed, **parameters)
+
+
+class _Function(Source):
+    failures_are_input_errors = False
+
+    def __init__(self, function: Callable[..., Network]) -> None:
+        self._function = function
+        self._names = list(inspect.signature(function).parameters)
+        self._takes_draw = "draw" in self._names[1:]
+
+    def describe(self) -> dict[str, Any]:
+        return {"kind": FUNCTION, "name": getattr(self._function, "__name__", ""), "checksum": ""}
+
+    def check(self, names: Collection[str]) -> None:
+        own = self.parameters(Case(dict.fromkeys(names), [])) | ({"draw": 0} if self._takes_draw else {})
+        try:
+            inspect.signature(self._function).bind(0, **own)
+        except TypeError as error:
+            unknown = [name for name in own if name not in self._names]
+            hint = suggestion(unknown[0], [*self._names[1:], *OPTION_NAMES]) if unknown else ""
+            raise InputError(
+                f"the network function cannot be called as function(seed{''.join(f', {name}=...' for name in own)}): "
+                f"{error}. {hint}".rstrip()
+            ) from None
+
+    def parameters(self, case: Case) -> dict[str, Any]:
+        named = {key: value for key, value in case.settings.items() if key in self._names[1:] and key != "seed"}
+        return super().parameters(case) | named
+
+    def _build(self, draw: int, seed: int, parameters: dict[str, Any]) -> Network:
+        # Copies, so that a function that edits a list, or one network for every draw, cannot reach other solves.
+        own = json.loads(json.dumps(parameters)) | ({"draw": draw} if self._takes_draw else {})
+        net = self._function(seed, **own)
+        if not isinstance(net, Network):
+            raise InputError(f"the network function returned a {type(net).__name__}; return a Network.")
+        return net.copy()
+
+
+class _ProblemFile(Source):
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        from ..io.problem_file import load_problem
+
+        self._problem = load_problem(path)
+        self._name = os.path.abspath(path) if os.path.exists(path) else os.fspath(path)
+        self.draws = self._problem.draws
+
+    def describe(self) -> dict[str, Any]:
+        digest = hashlib.sha256()
+        for path in self._problem.files:
+            with Path(path).open("rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
+        return {"kind": PROBLEM, "name": self._name, "checksum": digest.hexdigest()[:16]}
+
+    def options(self) -> dict[str, Any]:
+        return dict(self._problem.options)
+
+    def _build(self, draw: int, seed: int, parameters: dict[str, Any]) -> Network:
+        return self._problem.build(seed if self.draws is None else draw, **parameters)
+
+
+class _GivenNetwork(Source):
+    _LIBRARY = ("file_size", "streams")
+    _ERRH = ("power", "rf_chains", "phase_bits", "connection", "antenna_power")
+
+    def __init__(self, net: Network) -> None:
+        self._network = net.copy()
+
+    def describe(self) -> dict[str, Any]:
+        return {"kind": NETWORK, "name": "", "checksum": f"{checksum(self._network):08x}"}
+
+    def check(self, names: Collection[str]) -> None:
+        _check_names(names, (*self._LIBRARY, *self._ERRH, "fronthaul", "noise"))
+
+    def _build(self, draw: int, seed: int, parameters: dict[str, Any]) -> Network:
+        net = self._network.copy()
+        graph = net.graph
+        graph.graph.update({key: parameters[key] for key in self._LIBRARY if key in parameters})
+        for name, node in graph.nodes(data=True):
+            keys = {"errh": self._ERRH, "user": ("noise",)}.get(node["kind"], ())
+            node.update({key: parameters[key] for key in keys if key in parameters})
+            if node["kind"] == "errh" and "fronthaul" in parameters:
+                graph.add_edge(BBU, name, capacity=parameters["fronthaul"])
+        return net
+
+
+def source_of(network: Any) -> Source:
+    """The source that the `network` argument of `sweep` stands for."""
+    if network is None or network is random_network:
+        return Source()
+    if isinstance(network, Network):
+        return _GivenNetwork(network)
+    if isinstance(network, str | os.PathLike):
+        return _ProblemFile(network)
+    if callable(network):
+        return _Function(network)
+    raise InputError(
+        f"network is a {type(network).__name__}; give a function of the seed, a problem file's path or a Network."
+    )
+
+
+def stored_source(study: Study) -> Source:
+    """The source of a study that was read from a file, which holds no code and no channels."""
+    kind, name = study.source["kind"], study.source["name"]
+    if kind not in (RANDOM, PROBLEM):
+        raise InputError(f"these results came from {kind}; give it again, as in load_results(path, network=...).")
+    return source_of(name or None)
+
+
+def checksum(net: Network) -> int:
+    """Of all that a solve reads. Single precision keeps it the same on machines that round differently."""
+    graph = net.graph
+    value = zlib.crc32(_canonical(graph.graph))
+    for name, node in graph.nodes(data=True):
+        value = zlib.crc32(str(name).encode() + _canonical(node), value)
+    for first, second, edge in graph.edges(data=True):
+        value = zlib.crc32(f"{first}{second}".encode() + _canonical(edge), value)
+    return value
+
+
+def _canonical(attributes: dict[str, Any]) -> bytes:
+    parts = []
+    for key, value in attributes.items():
+        if isinstance(value, np.ndarray) and value.dtype.kind in "iufc":
+            parts.append(value.astype(np.complex64).tobytes())
+        elif isinstance(value, float):
+            parts.append(b"%.7g" % value)
+        elif key != "position":
+            parts.append(repr(sorted(value, key=repr) if isinstance(value, set | frozenset) else value).encode())
+    return b",".join(parts)
+
+
+def _check_names(names: Collection[str], known: Collection[str]) -> None:
+    for name in names:
+        if name not in known and name not in OPTION_NAMES:
+            raise InputError(
+                f"{name!r} is neither a network parameter nor a solve option. "
+                f"{suggestion(name, [*known, *OPTION_NAMES])}"
+            )

@@ -1,0 +1,144 @@
+"""Keep results as they finish: in a journal first, which is folded into the HDF5 file when a run ends."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from ..io.atomic import check_writable
+from ..io.paths import PathLike
+from ..model.errors import HybridprecError, InputError
+from .journal import Journal, entries, journal_path
+from .records import Outcome, Records
+from .results_file import VERSION, read_records, write_records
+from .study import Study
+from .tasks import Task
+
+
+class Store:
+    """The records of one run, and the files behind them if it has an output."""
+
+    def __init__(self, records: Records, journal: Journal | None = None) -> None:
+        self.records, self._journal = records, journal
+        self.has_added = False
+
+    def add(self, finished: list[tuple[Task, list[Outcome]]]) -> None:
+        chains = self.records.study.chains
+        # One line for a whole chain, so that none is ever stored in part.
+        lines: list[Any] = [
+            [task.draw, [[case.points, outcome] for case, outcome in zip(chains[task.chain], outcomes)]]
+            for task, outcomes in finished
+        ]
+        if not lines:
+            return
+        header = [] if self.has_added else [{"version": VERSION, "study": self.records.study.to_json()}]
+        self.has_added = True
+        for draw, solves in lines:
+            for points, outcome in solves:
+                self.records.add(draw, points, outcome)
+        if self._journal is not None:
+            with _explained(self._journal.path):
+                self._journal.append(header + lines)
+
+
+@contextlib.contextmanager
+def opened(study: Study, draws: int, output: PathLike | None) -> Iterator[Store]:
+    """A store that holds what earlier runs of this study left at `output`."""
+    if output is None:
+        yield Store(Records(study, draws))
+        return
+    check_writable(output)
+    path = _resolved(output)
+    with _explained(path):
+        journal = Journal(path)
+    is_folded = False
+    try:
+        earlier = _merged(read_records(path) if _has_content(path) else None, journal.read(), path)
+        if earlier is not None and (changes := study.differences(earlier.study)):
+            raise refusal(output, "; ".join(changes[:3]))
+        store = Store(earlier or Records(study, draws), journal)
+        store.records.study = study
+        store.records.extend(draws)
+        try:
+            yield store
+        except BaseException:
+            # What ended the run is the error to report. If the disk is full, the journal stays for the next run.
+            with contextlib.suppress(OSError, HybridprecError):
+                if store.has_added:
+                    write_records(store.records, path)
+                    is_folded = True
+            raise
+        if _has_content(journal.path):
+            with _explained(path):
+                write_records(store.records, path)
+            is_folded = True
+    finally:
+        journal.close(remove=is_folded)
+
+
+def refusal(output: PathLike, change: str) -> InputError:
+    path = _resolved(output)
+    files = " and ".join(file.name for file in (path, journal_path(path)) if _has_content(file))
+    return InputError(
+        f"{output} holds another study: {change}. Choose another output, or delete {files} to start afresh."
+    )
+
+
+def stored_records(output: PathLike) -> Records:
+    """All that is stored, also of a run that was killed or is still going."""
+    path = _resolved(output)
+    with contextlib.ExitStack() as stack:
+        # The journal is opened first: a run that ends meanwhile removes it only after writing the HDF5 file.
+        try:
+            lines = entries(stack.enter_context(journal_path(path).open("rb")))
+        except FileNotFoundError:
+            return read_records(output)
+        records = _merged(read_records(path) if _has_content(path) else None, lines, path)
+    if records is None:
+        raise InputError(f"{output} holds no results yet; let its sweep run first.")
+    return records
+
+
+def _merged(records: Records | None, lines: Iterable[Any], path: Path) -> Records | None:
+    has_header, draws = False, records.draws if records else 0
+    for line in lines:
+        if isinstance(line, dict):
+            if line["version"] > VERSION:
+                raise InputError(f"{journal_path(path)} was written by a newer hybridprec; upgrade to read it.")
+            study, has_header = Study.from_json(line["study"]), True
+            records = records or Records(study, 0)
+            if study.differences(records.study):
+                raise InputError(f"{journal_path(path)} belongs to another study than {path}; move one of them away.")
+        elif has_header and records is not None:
+            draw, solves = line
+            draws = max(draws, draw + 1)
+            if draw >= records.draws:
+                records.extend(draws + draws // 100)  # a little ahead, to copy less often
+            for points, fields in solves:
+                records.add(draw, points, Outcome(*fields))
+    if records is not None:
+        records.rows = records.rows[:, :draws]
+    return records
+
+
+def _resolved(output: PathLike) -> Path:
+    # Two names of one file must share a lock.
+    return Path(os.path.realpath(os.path.expanduser(output)))
+
+
+def _has_content(path: Path) -> bool:
+    return path.exists() and path.stat().st_size > 0
+
+
+@contextlib.contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise HybridprecError(
+            f"cannot write {path} ({os.strerror(error.errno) if error.errno else error}). What was stored is safe; "
+            "free some space or mend the cause, and run the same study again to resume."
+        ) from error
