@@ -1,4 +1,4 @@
-"""Proven upper bounds on the smallest weighted file rate."""
+"""Proven upper bounds on the smallest weighted file rate. docs/bounds.md derives them."""
 
 from __future__ import annotations
 
@@ -6,18 +6,26 @@ import numpy as np
 
 from ...model.instance import Instance
 from ...model.options import Options
-from .programme import programme_bound
+from .lone import lone_capacities
+from .programme import Programme
+from .relaxation import Relaxation
+from .sharing import add_sharing
 
 __all__ = ["upper_bound"]
 
 
 def upper_bound(instance: Instance, options: Options) -> float:
     """No feasible design has a larger `instance.objective`."""
-    if options.chooses_assignment:
-        instance = instance.with_transfer(instance.hard, quantize_rest=True)
-    heard = (np.sqrt(instance.snr)[:, None] * instance.available[instance.wanted]).sum(axis=2) ** 2
-    streams = instance.streams[instance.wanted]
-    caps = instance.rate_caps.copy()
-    np.minimum.at(caps, instance.wanted, streams * np.log1p(heard / streams) / np.log(2))
-    limited = np.isfinite(instance.fronthaul)
-    return programme_bound(instance.weights, caps, instance.hard.T[limited] * 1.0, instance.fronthaul[limited])
+    relaxed = Relaxation.of(instance, options)
+    own = relaxed.file_of_user
+    senders = np.concatenate([relaxed.available.any(axis=1, keepdims=True), relaxed.available], axis=1)
+    streams = np.column_stack([relaxed.streams.sum(axis=1), relaxed.streams])
+    capacities = lone_capacities(relaxed, senders[own], streams[own])
+    lowest = relaxed.lowest_by_file(capacities)
+    programme = Programme(instance.weights, np.minimum(relaxed.caps, lowest[:, 1:]))
+    programme.tighten((lowest[:, 0] / instance.weights).min())
+    programme.add(instance.hard.T * 1.0, instance.fronthaul)
+    programme.solve()
+    if programme.bound > 0:
+        add_sharing(programme, relaxed, capacities[:, 0])
+    return programme.bound

@@ -6,26 +6,65 @@ import numpy as np
 
 from ...model.values import Array
 
-MARGIN = 1e-10  # relative; covers the rounding in evaluating a proof
+MARGIN = 1e-11  # relative; covers the rounding in evaluating a proof
 
 
-def programme_bound(weights: Array, caps: Array, rows: Array, limits: Array) -> float:
-    """Bound the smallest file rate / weight over 0 <= rates <= caps with rows @ rates <= limits."""
-    from scipy.optimize import linprog  # slow to import
+class Programme:
+    """Maximise the smallest file rate / weight over 0 <= rates <= caps with rows @ rates <= limits.
 
-    files = len(weights)
-    bound = float((caps.reshape(files, -1).sum(axis=1) / weights).min())
-    if bound > 0 and len(rows):
-        file_rows = np.column_stack([-np.kron(np.eye(files), np.ones(len(caps) // files)), weights])
-        result = linprog(
-            c=np.append(np.zeros(len(caps)), -1.0),
-            A_ub=np.vstack([file_rows, np.column_stack([rows, np.zeros(len(rows))])]),
-            b_ub=np.append(np.zeros(files), limits / caps.max()),
-            bounds=[*((0.0, cap / caps.max()) for cap in caps), (0.0, None)],
+    Rows have no negative entry, so lowering a rate keeps a design feasible. It is therefore enough to consider
+    designs in which no file is faster than its weight times the bound, and the caps fall as the bound does.
+    """
+
+    def __init__(self, weights: Array, caps: Array) -> None:
+        self.weights = weights
+        self.caps = caps  # [file, part]
+        self.rows = np.zeros((0, caps.size))
+        self.limits = np.zeros(0)
+        self.bound = np.inf
+        self.tighten(np.inf)
+        self.rates = self.caps  # about optimal at the last solve; no proof rests on them
+
+    def tighten(self, bound: float) -> None:
+        """Take in a bound that is proven up to rounding."""
+        bound = min(bound, (self.caps.sum(axis=1) / self.weights).min())
+        self.bound = min(self.bound, float(bound) * (1 + MARGIN))
+        self.caps = np.minimum(self.caps, self.bound * self.weights[:, None])
+
+    def add(self, rows: Array, limits: Array) -> None:
+        """Add inequalities, but for those that the caps imply."""
+        binds = (rows @ self.caps.ravel() > limits) & np.isfinite(rows).all(axis=1)
+        self.rows = np.vstack([self.rows, rows[binds]])
+        self.limits = np.append(self.limits, limits[binds])
+
+    def solve(self) -> None:
+        """Tighten the bound with the multipliers that HiGHS finds. Any multipliers would give a valid one."""
+        if not len(self.rows) or self.bound == 0:
+            self.rates = self.caps * (self.bound * self.weights / np.maximum(self.caps.sum(axis=1), 1e-300))[:, None]
+            return
+        from scipy import optimize, sparse  # slow to import
+
+        files, parts = self.caps.shape
+        # HiGHS has absolute tolerances, so rates, rows and the objective are all scaled to about one.
+        units = np.repeat(self.bound * self.weights, parts)
+        sizes = np.maximum((self.rows * units).max(axis=1), 1e-300)
+        sums = sparse.kron(sparse.eye(files), np.ones((1, parts)))
+        result = optimize.linprog(
+            c=np.append(np.zeros(files * parts), -1.0),
+            A_eq=sparse.hstack([-sums, np.ones((files, 1))]),
+            b_eq=np.zeros(files),
+            A_ub=np.column_stack([self.rows * units / sizes[:, None], np.zeros(len(sizes))]),
+            b_ub=self.limits / sizes,
+            bounds=[*((0.0, cap) for cap in self.caps.ravel() / units), (0.0, None)],
+            options={"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
         )
         if result.success:
-            shares, prices = np.split(np.maximum(-result.ineqlin.marginals, 0.0), [files])
-            unpaid = np.maximum(np.repeat(shares, len(caps) // files) - prices @ rows, 0.0)
-            if shares.any():
-                bound = min(bound, float((prices @ limits + unpaid @ caps) / (shares @ weights)))
-    return bound * (1 + MARGIN)
+            self.rates = (result.x[:-1] * units).reshape(files, parts)
+            shares = np.maximum(-result.eqlin.marginals, 0.0) / (self.bound * self.weights)
+            self.tighten(self._dual_value(shares, np.maximum(-result.ineqlin.marginals, 0.0) / sizes))
+
+    def _dual_value(self, shares: Array, prices: Array) -> float:
+        if not shares.any():
+            return np.inf
+        unpaid = np.maximum(shares[:, None] - (prices @ self.rows).reshape(self.caps.shape), 0.0)
+        return float((prices @ self.limits + (unpaid * self.caps).sum()) / (shares @ self.weights))

@@ -1,0 +1,97 @@
+"""Search for the prices that best prove what the files lose by sharing the eRRHs."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...model.values import Array
+from .descent import descend
+from .lone import step_work
+from .priced import PricedFiles, Prices
+from .programme import Programme
+from .relaxation import Relaxation
+
+EVALUATIONS = 200
+LEAST_EVALUATIONS = 60  # fewer users of each file are taken into account until this many fit in the work
+WORK = 3e10
+GRAM_ENTRIES = 2**23
+KEPT_ROWS = 100
+
+
+def add_sharing(programme: Programme, relaxed: Relaxation, capacities: Array) -> None:
+    """Tighten the programme with the priced bound. `capacities` are the users' own, and rank them."""
+    audiences, evaluations = _affordable(relaxed, capacities)
+    if not evaluations:
+        return
+    dual = Dual(PricedFiles(relaxed, audiences), programme, relaxed.lowest_by_file(capacities))
+    # A trial step may overflow. Its value is then not finite, and it proves nothing.
+    with np.errstate(all="ignore"):
+        descend(dual, dual.start, evaluations)
+    if dual.proofs:
+        bounds, rows, limits = zip(*sorted(dual.proofs, key=lambda proof: proof[0])[:KEPT_ROWS])
+        programme.tighten(bounds[0])
+        programme.add(np.array(rows), np.array(limits))
+        programme.solve()
+
+
+def _affordable(relaxed: Relaxation, capacities: Array) -> tuple[list[Array], int]:
+    """The weakest users of each file, and how many evaluations with them fit in the work."""
+    files, parts, errhs = relaxed.available.shape
+    order = np.argsort(capacities, kind="stable")
+    ranked = [order[relaxed.file_of_user[order] == file] for file in range(files)]
+    counts = np.array([len(users) for users in ranked])
+    for most in range(counts.max(), 0, -1):
+        sizes = np.minimum(counts, most) * relaxed.rx
+        padded = files * (parts + 1) * (most * errhs + parts * relaxed.streams.sum(axis=1).max())
+        evaluations = int(WORK / ((parts + 1) * sum(step_work(size, errhs) for size in sizes.tolist()) + 300 * padded))
+        fits = max(errhs * (sizes**2).sum(), 8 * padded) <= GRAM_ENTRIES
+        if fits and (evaluations >= LEAST_EVALUATIONS or most == 1):
+            return [users[:most] for users in ranked], min(evaluations, EVALUATIONS)
+    return [], 0
+
+
+class Dual:
+    """The logarithm of a bound on the objective, as a function of one free vector. It keeps each proof that it finds.
+
+    The vector holds the `Prices`, and three more parts: a multiplier for each file's rate, one for each row of the
+    programme, and an angle that splits what is left of a subfile's weight between the radio and its cap.
+    """
+
+    def __init__(self, priced: PricedFiles, programme: Programme, capacities: Array) -> None:
+        self.priced, self.programme = priced, programme
+        self.proofs: list[tuple[float, Array, float]] = []  # the bound, and the inequality on rates behind it
+        self.file_unit = 1 / capacities
+        self.row_unit = 1 / np.maximum((programme.rows * np.repeat(capacities, priced.streams.shape[1])).max(1), 1e-300)
+        parts = [*priced.start(), np.ones(len(capacities)), np.full(len(programme.rows), 0.2)]
+        parts.append(np.full(programme.caps.shape, 0.2))
+        self.shapes = [part.shape for part in parts]
+        self.ends = np.cumsum([part.size for part in parts]).tolist()
+        self.start = np.concatenate([part.ravel() for part in parts])
+
+    def __call__(self, point: Array) -> tuple[float, Array]:
+        programme = self.programme
+        *prices, file_roots, row_roots, angle = (
+            point[start:end].reshape(shape) for start, end, shape in zip([0, *self.ends], self.ends, self.shapes)
+        )
+        shares, row_prices = self.file_unit * file_roots**2, self.row_unit * row_roots**2
+        unpaid = np.maximum(shares[:, None] - (row_prices @ programme.rows).reshape(angle.shape), 0.0)
+        on_radio, on_cap = np.cos(angle) ** 2, np.sin(angle) ** 2
+        try:
+            support = self.priced.support(unpaid * on_radio, Prices(*prices))
+        except np.linalg.LinAlgError:
+            return math.inf, point
+        total = support.value + row_prices @ programme.limits + (unpaid * on_cap * programme.caps).sum()
+        demand = shares @ programme.weights
+        if not 0 < total / demand < math.inf:
+            return math.inf, point
+        self.proofs.append((total / demand, (unpaid * on_radio).ravel(), support.value))
+        rates = (support.rates * on_radio + programme.caps * on_cap) * (unpaid > 0)
+        gradient = [
+            *support.gradient,
+            (rates.sum(axis=1) - total / demand * programme.weights) * 2 * self.file_unit * file_roots,
+            (programme.limits - programme.rows @ rates.ravel()) * 2 * self.row_unit * row_roots,
+            (programme.caps - support.rates) * unpaid * np.sin(2 * angle),
+        ]
+        return math.log(total / demand), np.concatenate([part.ravel() for part in gradient]) / total
