@@ -1,0 +1,78 @@
+"""Analog precoders F that let F U come close to a fully digital target X, in the Frobenius norm."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.channel_model import array_response
+from ...model.formulas import adjoint
+from ...model.nodes import Errh
+from ...model.values import Array
+
+_OVERSAMPLING = 8  # steering vectors per antenna
+_MOST_ATOMS = 4096
+_MODES_PER_LINK = 2
+_STARTS = 8
+_MOST_ALTERNATIONS = 60
+# Directions of F weaker than this are left unused: fitting to them would take huge, cancelling digital weights.
+WEAKEST_DIRECTION = 1e-3
+
+
+def fit_error(analog: Array, target: Array) -> Array:
+    """The norm of X - F U for the best U. `analog` may be a stack of candidates."""
+    return np.linalg.norm(residual(analog, target), axis=(-2, -1))
+
+
+def residual(analog: Array, target: Array) -> Array:
+    return target - analog @ (np.linalg.pinv(analog, rtol=WEAKEST_DIRECTION) @ target)
+
+
+def settable(errh: Errh, phases: Array) -> Array:
+    """The unit-modulus columns nearest to these [antenna, column] phases that the eRRH's shifters can set."""
+    return replace(errh, rf_chains=1).analog_from(phases)
+
+
+def omp_analog(errh: Errh, target: Array, channels: Array) -> Array:
+    """El Ayach et al.'s spatially sparse precoder, for this eRRH's [user, rx, tx] channels.
+
+    The dictionary is a grid of a half-wavelength linear array's steering vectors. Channels may come from another
+    array, so a second pursuit may also pick the phases of the links' strongest modes. The closer fit is kept.
+    """
+    sines = np.linspace(-1, 1, min(_OVERSAMPLING * errh.antennas, _MOST_ATOMS), endpoint=False)
+    steering = array_response(errh.antennas, np.arcsin(sines))
+    modes = np.linalg.svd(channels, full_matrices=False)[2][:, :_MODES_PER_LINK].conj().reshape(-1, errh.antennas)
+    candidates = [
+        matching_pursuit(errh, target, np.angle(atoms).T) for atoms in (steering, np.vstack([steering, modes]))
+    ]
+    return min(candidates, key=lambda analog: float(fit_error(analog, target)))
+
+
+def matching_pursuit(errh: Errh, target: Array, phases: Array) -> Array:
+    """Give each RF chain in turn the column of [antenna, atom] `phases` that best matches what is still unfitted."""
+    atoms = settable(errh, phases)
+    analog, unfitted = np.zeros((errh.antennas, errh.rf_chains), dtype=complex), target
+    for chain, wired in enumerate(errh.wiring().T):
+        matches = np.linalg.norm(adjoint(atoms[wired]) @ unfitted[wired], axis=1)
+        analog[wired, chain] = atoms[wired, matches.argmax()]
+        unfitted = residual(analog[:, : chain + 1], target)
+    return analog
+
+
+def pe_altmin_analog(errh: Errh, target: Array, rng: np.random.Generator) -> Array:
+    """Yu et al.'s alternating minimisation by phase extraction: the closest fit from several random starts.
+
+    It alternates between the semi-unitary D nearest to F^H X and the phases F of X D^H. Subarrays make the columns of
+    F orthogonal, so there D = F^H X itself is the best digital precoder, up to scale.
+    """
+    analog = errh.analog_from(rng.uniform(0, 2 * np.pi, (_STARTS, errh.antennas, errh.rf_chains)))
+    for _ in range(_MOST_ALTERNATIONS):
+        digital = adjoint(analog) @ target
+        if errh.connection == "full":
+            left, _, right = np.linalg.svd(digital, full_matrices=False)
+            digital = left @ right
+        previous, analog = analog, errh.analog_from(np.angle(target @ adjoint(digital)))
+        if abs(analog - previous).max() < 1e-4:
+            break
+    return analog[fit_error(analog, target).argmin()]
