@@ -1,0 +1,58 @@
+"""Check constraints that a user added, whatever their kind and units, at the variables' present values."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import picos
+from picos.constraints import Constraint
+
+from ..model.feasibility import TOLERANCE
+from .backend import Backend, InfeasibleError
+
+
+def all_hold(constraints: Sequence[Constraint], ours: Sequence[picos.RealVariable], backend: Backend) -> bool:
+    """Whether the constraints hold with `ours` as they are, and some values of any variables of the user's own."""
+    known = {variable.id for variable in ours}
+    if all(variable.id in known for constraint in constraints for variable in constraint.variables):
+        return all(map(holds, constraints))
+    return _distance_to(constraints, ours, backend) <= 10 * TOLERANCE
+
+
+def holds(constraint: Constraint) -> bool:
+    """Whether the constraint holds, relative to the size of its terms and to what a small step changes in them."""
+    excess = -_margin(constraint)
+    if excess <= 0:
+        return True
+    size = max(abs(np.asarray(term.np)).max() for term in constraint.expressions)
+    return bool(excess <= TOLERANCE * size or excess <= TOLERANCE * _sensitivity(constraint))
+
+
+def _margin(constraint: Constraint) -> float:
+    slack = np.atleast_2d(picos.value(constraint.slack, numpy=True))
+    is_matrix_inequality = isinstance(constraint, picos.constraints.LMIConstraint)
+    return float((np.linalg.eigvalsh(slack) if is_matrix_inequality else slack.real).min())
+
+
+def _sensitivity(constraint: Constraint) -> float:
+    """The change of the margin over a step in an arbitrary direction. It gives `x == 0` a scale."""
+    before, rng = _margin(constraint), np.random.default_rng(0)
+    present = [(variable, np.ravel(variable.value)) for variable in sorted(constraint.variables, key=lambda x: x.name)]
+    for variable, value in present:
+        variable.value = value + rng.normal(size=len(value)) / np.sqrt(len(value))
+    change = abs(_margin(constraint) - before)
+    for variable, value in present:
+        variable.value = value
+    return change
+
+
+def _distance_to(constraints: Sequence[Constraint], ours: Sequence[picos.RealVariable], backend: Backend) -> float:
+    distance, problem = picos.RealVariable("distance to the added constraints"), picos.Problem()
+    problem.minimize = distance
+    problem.add_list_of_constraints([*constraints, *(abs(x - np.ravel(x.value)) <= distance for x in ours)])
+    try:
+        backend.solve(problem)
+    except InfeasibleError:
+        return np.inf
+    return float(distance.value)

@@ -1,0 +1,133 @@
+"""One eRRH's signal F [U B] as an affine function of a subproblem's variables, where Omega = B B^H.
+
+Omega enters the subproblems only through weighted traces and its determinant. With a triangular B these are squared
+norms and a product of diagonal entries, so the subproblems need no semidefinite cone. Every variable is a step from
+the expansion point, scaled so that a step of about one is a large one.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.design import Precoders
+from ..model.formulas import adjoint
+from ..model.instance import Instance
+from ..model.values import Array
+from .affine import Affine
+
+# Directions weaker than this, in amplitude against the strongest, are left out of the variables.
+_NEGLIGIBLE_ANALOG = 1e-7
+_NEGLIGIBLE_QUANTIZED = 1e-5
+
+
+class Quantizer(NamedTuple):
+    """What the log-det bound needs, in coordinates where Sigma = U U^H + Omega is the identity at the point."""
+
+    whitened: Affine  # [U B] of the quantized streams
+    diagonal: Affine  # of the triangular B, over its value at the point
+    load: float  # in nats, at the point
+
+
+@dataclass(frozen=True, eq=False)
+class Transmitter:
+    """`analog @ baseband`, of which at most one varies."""
+
+    analog: Affine  # (antennas, chains)
+    baseband: Affine  # (chains, streams + columns of B)
+    compact: Affine  # a small matrix whose squared norm is the transmit power
+    quantizer: Quantizer | None = None
+    phase_steps: Affine | None = None  # (antennas, chains), in radians
+
+    def through(self, matrix: Array) -> Affine:
+        """`matrix @ F @ [U B]`."""
+        if self.analog.slopes:
+            return (matrix @ self.analog) @ self.baseband.constant
+        return (matrix @ self.analog.constant) @ self.baseband
+
+
+def with_free_phases(instance: Instance, point: Precoders, errh: int, radius: float) -> Transmitter:
+    """F + j F * delta, the first-order expansion of the analog precoder in its phases; the rest is fixed."""
+    analog, digital, covariance = (matrices[errh] for matrices in point)
+    baseband = np.hstack([digital, _factor(covariance)])
+    is_free = instance.errhs[errh].wiring() & baseband.any(axis=1) & (instance.errhs[errh].phase_bits is None)
+    steps = Affine.along(f"phases[{errh}]", np.zeros(analog.shape), radius * _unit_matrices(is_free))
+    expanded = steps * (1j * analog) + analog
+    same_covariance = adjoint(np.linalg.qr(adjoint(baseband), mode="r"))
+    return Transmitter(expanded, Affine(baseband), expanded @ same_covariance, phase_steps=steps)
+
+
+def with_free_baseband(instance: Instance, point: Precoders, errh: int, heard: Array | None) -> Transmitter:
+    """Free digital precoders and quantization noise behind a fixed analog precoder.
+
+    Args:
+        heard: the only combinations of the antennas that matter beside the total power, if that is so. Streams that
+            are not quantized then stay in their span, which holds an optimum.
+    """
+    analog, digital, covariance = (matrices[errh] for matrices in point)
+    beams, gains, mixer = _truncated_svd(analog, _NEGLIGIBLE_ANALOG)
+    # In the coordinates of the orthonormal beams, power is a plain squared norm.
+    to_beams, to_chains = gains[:, None] * mixer, adjoint(mixer) / gains
+    sent = instance.available[instance.subfile_of_stream, errh]
+    remote = sent & instance.quantized[instance.subfile_of_stream, errh] & math.isfinite(instance.fronthaul[errh])
+    local = sent & ~remote
+    span = np.eye(len(gains))
+    if heard is not None and len(heard) < len(gains):
+        span = np.linalg.qr(adjoint(heard @ beams))[0]
+    noise = _factor(covariance) if remote.any() else covariance[:, :0]
+    colour, whitened, levels = _whitened(to_beams @ (digital * remote), to_beams @ noise)
+
+    # The rows of the variable matrix are coordinates in `span`, then in `colour`; its columns are streams, then B.
+    plain, rank, streams = span.shape[1], len(levels), len(sent)
+    centre = np.block(
+        [[adjoint(span) @ to_beams @ (digital * local), np.zeros((plain, rank))], [whitened, np.diag(levels)]]
+    )
+    is_complex = np.zeros(centre.shape, dtype=bool)
+    is_complex[:plain, :streams], is_complex[plain:, :streams] = local, remote
+    is_complex[plain:, streams:] = np.tri(rank, k=-1, dtype=bool)
+    on_diagonal = np.zeros(centre.shape, dtype=bool)
+    on_diagonal[plain:, streams:] = np.eye(rank, dtype=bool)
+    units = _unit_matrices(is_complex)
+    directions = np.concatenate([units, 1j * units, _unit_matrices(on_diagonal) * levels[:, None, None]])
+    free = Affine.along(f"baseband[{errh}]", centre, directions)
+
+    compact = np.hstack([span, colour]) @ free
+    diagonal = free[on_diagonal].map(np.real) * (1 / levels)
+    quantizer = Quantizer(free[plain:, :], diagonal, -2 * float(np.log(levels).sum())) if rank else None
+    return Transmitter(Affine(analog), to_chains @ compact, compact, quantizer)
+
+
+def _whitened(signal: Array, noise: Array) -> tuple[Array, Array, Array]:
+    """R, Z and d with U = R Z, Omega = R diag(d)^2 R^H and Z Z^H + diag(d)^2 = I, over the range of Sigma."""
+    axes, amplitudes, rows = _truncated_svd(np.hstack([signal, noise]), _NEGLIGIBLE_QUANTIZED)
+    streams = signal.shape[1]
+    rotation, levels, _ = np.linalg.svd(rows[:, streams:], full_matrices=False)
+    return (axes * amplitudes) @ rotation, adjoint(rotation) @ rows[:, :streams], np.maximum(levels, 1e-20)
+
+
+def _truncated_svd(matrix: Array, negligible: float) -> tuple[Array, Array, Array]:
+    left, sizes, right = np.linalg.svd(matrix, full_matrices=False)
+    kept = sizes > negligible * sizes.max(initial=0.0)
+    return left[:, kept], sizes[kept], right[kept]
+
+
+def _factor(covariance: Array) -> Array:
+    """B with B B^H = Omega; it has no columns where Omega is zero."""
+    if not covariance.any():
+        return covariance[:, :0]
+    try:
+        return np.linalg.cholesky(covariance)
+    except np.linalg.LinAlgError:
+        powers, axes = np.linalg.eigh(covariance)
+        return np.asarray(axes * np.sqrt(np.maximum(powers, 0.0)))
+
+
+def _unit_matrices(places: Array) -> Array:
+    """One matrix for each true entry, with a one there and zeros elsewhere."""
+    rows, columns = np.nonzero(places)
+    units = np.zeros((len(rows), *places.shape))
+    units[np.arange(len(rows)), rows, columns] = 1.0
+    return units
