@@ -14,12 +14,22 @@ from .model.solution import Interrupted, Solution, Status
 from .version import __version__
 
 if TYPE_CHECKING:
+    from .io.channel_file import load_channels
+    from .io.mat_export import export_mat
+    from .io.plan import network_from_channels
+    from .io.problem_file import load_problem
+    from .io.solution_file import load_solution
     from .solvers.solve import solve
     from .studies.results import load_results
     from .studies.sweep import sweep
 
 # Imported on first use: Numba, PICOS, h5py, pandas and Matplotlib each take a noticeable time to load.
 _LAZY_NAMES = {
+    "export_mat": "io.mat_export",
+    "load_channels": "io.channel_file",
+    "load_problem": "io.problem_file",
+    "load_solution": "io.solution_file",
+    "network_from_channels": "io.plan",
     "load_results": "studies.results",
     "solve": "solvers.solve",
     "sweep": "studies.sweep",
@@ -39,7 +49,12 @@ __all__ = [
     "Status",
     "__version__",
     "evaluate",
+    "export_mat",
+    "load_channels",
+    "load_problem",
     "load_results",
+    "load_solution",
+    "network_from_channels",
     "random_network",
     "solve",
     "sweep",

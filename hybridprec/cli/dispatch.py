@@ -6,6 +6,7 @@ import argparse
 import importlib
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -16,6 +17,10 @@ from ..version import __version__
 
 # Module names, in the order of the help text.
 COMMANDS = (
+    "solve",
+    "check",
+    "new",
+    "export",
     "sweep",
     "figures",
     "solvers",
@@ -29,6 +34,8 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         # An abbreviation that works today would break when a flag is added.
         super().__init__(**{"allow_abbrev": False, **settings})
+        # argparse would take the value in `--noise -87dBm` for a flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
 
     def error(self, message: str) -> NoReturn:
         self.exit(EXIT_ERROR, f"error: {message}. See `{self.prog} --help`.\n")

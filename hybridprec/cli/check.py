@@ -1,0 +1,53 @@
+"""`hybridprec check`."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from typing import Any
+
+from ..model import values
+from ..model.errors import InputError
+from ..model.options import SOLVERS
+from ..verification import DEFAULT_RTOL, differences, faults, solved_again
+from .dispatch import EXIT_ERROR
+
+EXIT_FAILED = 1
+
+
+def register(subparsers: Any) -> None:
+    summary = "verify saved solutions from their matrices"
+    parser = subparsers.add_parser("check", help=summary, description=summary)
+    parser.add_argument("files", metavar="FILE.h5", nargs="+")
+    parser.add_argument("--resolve", action="store_true", help="also solve each again, and compare")
+    parser.add_argument("--rtol", type=float, help=f"the relative difference in rate allowed (default: {DEFAULT_RTOL})")
+    parser.add_argument("--solver", choices=SOLVERS, help="solve again on this back end, not on the stored one")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    if not args.resolve and (args.rtol is not None or args.solver):
+        raise InputError("--rtol and --solver apply to a new solve; add --resolve.")
+    rtol = DEFAULT_RTOL if args.rtol is None else values.amount(args.rtol, "--rtol")
+    worst = 0
+    for path in args.files:
+        try:
+            worst = max(worst, _check(path, args, rtol))
+        except InputError as error:
+            print(f"error: {error}", file=sys.stderr)
+            worst = EXIT_ERROR
+    return worst
+
+
+def _check(path: str, args: argparse.Namespace, rtol: float) -> int:
+    from ..io.solution_file import load_solution
+
+    stored = load_solution(path)
+    found = faults(stored)
+    verdict = f"feasible, minimum rate {stored.min_rate:.6g} bit/symbol, upper bound {stored.upper_bound:.6g}"
+    if args.resolve:
+        solution = solved_again(stored, solver=args.solver or stored.options.solver, progress=sys.stderr.isatty())
+        found += differences(solution, stored, rtol)
+        verdict += f"; a new solve gives {solution.min_rate:.6g}"
+    print("\n  - ".join([f"{path}: FAILED", *found]) if found else f"{path}: OK: {verdict}", flush=True)
+    return EXIT_FAILED if found else 0

@@ -1,0 +1,125 @@
+"""Flags for the options of a solve, the settings of a network and the reading of a channel file."""
+
+from __future__ import annotations
+
+import argparse
+import ast
+import contextlib
+import tomllib
+import unicodedata
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from ..model.options import CHOICES, OPTION_NAMES, Options
+
+OPTIONS = {
+    "transfer": "how uncached subfiles cross the fronthaul",
+    "precoder": "with phase shifters, or fully digital",
+    "method": "the algorithm",
+    "solver": "the conic back end",
+    "cluster_size": "eRRHs per user under hard transfer, or 'optimize'",
+    "cluster_rule": "the strongest eRRHs of all, or of those that lack the subfile",
+    "assignment": "the subfiles sent hard, such as '{north = [[0, 1]]}'",
+    "decoding": "whether a user cancels its decoded subfiles",
+    "weights": "one per file, such as 1,2,1",
+    "seed": "of the starting points",
+    "starts": "how many starting points to try",
+    "tolerance": "of the stopping rule",
+    "max_iterations": "the most steps to take",
+    "time_limit": "in seconds",
+    "accelerated": "speed up --method alternating",
+}
+NETWORK = {
+    "power": "of an eRRH: linear, or like 20dB, 30dBm, 1W",
+    "fronthaul": "of an eRRH, in bit/symbol, or inf",
+    "rf_chains": "of an eRRH",
+    "cache": "(file, subfile) pairs or whole files, such as '(0,1),(2,0)'",
+    "cache_fraction": "fill each cache with this share of the library, at random",
+    "phase_bits": "the resolution of the phase shifters, or none",
+    "connection": "full or partial",
+    "antenna_power": "a limit on each antenna",
+    "noise": "of a user, written like --power",
+    "requests": "the file of each user, from 0",
+    "user_rf_chains": "of a user",
+    "files": "in the library",
+    "subfiles": "of each file",
+    "file_size": "in bit/symbol, or inf",
+    "streams": "of a subfile",
+    "errh_names": "such as north,south",
+    "user_names": "such as alice,bob",
+    "errh_positions": "such as '(0,0),(100,0)'",
+    "user_positions": "likewise",
+}
+RANDOM = {
+    "errhs": "how many",
+    "users": "how many",
+    "antennas": "of an eRRH",
+    "user_antennas": "of a user",
+    "paths": "per link",
+    "radius": "of the disc, in metres",
+    "reference_distance": "of the path loss, in metres",
+    "path_loss_exponent": "of the path loss",
+}
+CHANNELS = {
+    "variable": "which array of the file",
+    "layout": "sionna-rt, sionna-phy, deepmimo or quadriga",
+    "axes": "the stored axes in order, such as rx,tx,user,errh",
+    "subcarrier": "which to take, from 0",
+    "snapshot": "which to take, from 0",
+    "user_indices": "the users to keep, such as 0,5,9",
+    "errh_indices": "the eRRHs to keep",
+    "conjugate": "the file is written for h^H x",
+    "scale": "multiply every entry by this",
+}
+_SWITCHES = ("accelerated", "conjugate")
+_ALWAYS_LISTS = ("weights", "cache")
+
+
+def add_flags(parser: argparse.ArgumentParser, title: str, helps: Mapping[str, str], description: str = "") -> None:
+    """A group of flags, each of which is absent from the parsed arguments unless it was typed."""
+    group = parser.add_argument_group(title, description or None)
+    for key, text in helps.items():
+        settings: dict[str, Any] = {"type": partial(parsed_value, key), "metavar": "X"}
+        if key in _SWITCHES:
+            settings = {"action": argparse.BooleanOptionalAction}
+        elif key in CHOICES:
+            settings = {"metavar": "|".join(CHOICES[key])}
+        if key in OPTION_NAMES and key not in _SWITCHES and getattr(Options, key) is not None:
+            text += f" (default: {getattr(Options, key)})"
+        group.add_argument(flag(key), help=text, default=argparse.SUPPRESS, **settings)
+
+
+def flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
+def given(args: argparse.Namespace, keys: Mapping[str, str]) -> dict[str, Any]:
+    """The values of those flags that were typed."""
+    return {key: getattr(args, key) for key in keys if key in args}
+
+
+def parsed_value(key: str, text: str) -> Any:
+    """A number, a list with commas, a Python or TOML literal, `none`, or else the text itself."""
+    if key == "axes":
+        return text
+    if key == "variable":
+        return text.split(",") if "," in text and "[" not in text else text
+    text = unicodedata.normalize("NFC", text.strip())
+    if key.endswith("_names"):
+        return [name.strip() for name in text.split(",")]
+    # Brackets keep a lone "(0,1)" one pair, and not two files.
+    value = _literal(f"[{text}]" if text.startswith("(") else text)
+    if isinstance(value, str) and "," in value and not value.startswith(("[", "{")):
+        value = [_literal(part.strip()) for part in value.split(",")]
+    return [value] if key in _ALWAYS_LISTS and isinstance(value, int | float) else value
+
+
+def _literal(text: str) -> Any:
+    if text.lower() == "none":
+        return None
+    with contextlib.suppress(ValueError, RecursionError):
+        return tomllib.loads(f"value = {text}")["value"]
+    with contextlib.suppress(ValueError, TypeError, SyntaxError, RecursionError):
+        return ast.literal_eval(text) if text.startswith(("[", "{")) else float(text)
+    return text

@@ -1,0 +1,52 @@
+"""Turn PROBLEM and the flags of `hybridprec solve` into a network and options."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..io.containers import holds_arrays
+from ..io.plan import Plan
+from ..io.problem_file import Problem, problem_path, shipped_folder
+from ..io.solution_file import is_solution_file, load_solution
+from ..io.toml_file import read_toml
+from ..model.errors import InputError
+from ..model.network import Network
+from . import flags
+
+
+class Job(NamedTuple):
+    network: Network
+    options: dict[str, Any]
+    inputs: list[Path]  # files that the output must not replace
+
+
+def job_of(args: argparse.Namespace) -> Job:
+    path = shipped_folder() / "paper.toml" if args.problem is None else problem_path(args.problem)
+    name = args.problem or "the paper's network"
+    channels, options = flags.given(args, flags.CHANNELS), flags.given(args, flags.OPTIONS)
+    settings = flags.given(args, flags.NETWORK | flags.RANDOM)
+    if not holds_arrays(path):
+        tables = read_toml(path)
+        if isinstance(tables.get("channels"), dict) and "file" in tables["channels"]:
+            tables["channels"] |= channels
+        else:
+            _refuse(channels, name)
+        problem = Problem(tables, path.parent, args.problem or "")
+    elif is_solution_file(path) and not channels:
+        _refuse({} if args.draw is None else {"draw": args.draw}, name)
+        stored = load_solution(path)
+        plan = Plan.of(stored.network)
+        plan.apply(settings)
+        return Job(plan.network(np.random.default_rng(0)), vars(stored.options) | options, [])
+    else:
+        problem = Problem({"channels": {"file": str(path), **channels}})
+    return Job(problem.build(args.draw, **settings), problem.options | options, [path, *problem.files])
+
+
+def _refuse(channel_flags: dict[str, Any], problem: str) -> None:
+    for key in channel_flags:
+        raise InputError(f"{flags.flag(key)} is for channel files, but {problem} reads none; leave it out.")

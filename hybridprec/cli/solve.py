@@ -1,0 +1,150 @@
+"""`hybridprec solve`."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import itertools
+import json
+import math
+import os
+import signal
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..io.atomic import check_writable
+from ..model.errors import InputError
+from ..model.evaluation import evaluate
+from ..model.solution import Interrupted, Solution
+from . import flags
+from .dispatch import EXIT_INTERRUPTED
+
+
+def register(subparsers: Any) -> None:
+    summary = "design the precoders of a network"
+    parser = subparsers.add_parser("solve", help=summary, description=summary, usage="%(prog)s [PROBLEM] [flags]")
+    parser.add_argument(
+        "problem",
+        metavar="PROBLEM",
+        nargs="?",
+        help="a TOML problem file, a shipped problem such as munich, a channel file, or a saved solution "
+        "(default: the paper's network)",
+    )
+    parser.add_argument("-o", "--output", metavar="FILE", help="save the solution as HDF5, or for MATLAB if FILE.mat")
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    parser.add_argument("--start", metavar="FILE.h5", help="continue from a saved solution")
+    parser.add_argument("--draw", type=int, metavar="N", help="the draw of a channel file, or seed of random channels")
+    flags.add_flags(parser, "options of the solve", flags.OPTIONS)
+    flags.add_flags(parser, "network", flags.NETWORK, "one value for all nodes, or a list like 5,10,inf with one each")
+    flags.add_flags(parser, "channel file", flags.CHANNELS)
+    flags.add_flags(parser, "random network", flags.RANDOM)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    from ..io.solution_file import load_solution
+    from .inputs import job_of
+
+    job = job_of(args)
+    if args.output is not None:
+        check_output(args.output, job.inputs)
+    start = None if args.start is None else load_solution(args.start)
+    solution, interrupted = _solved(job.network, start=start, progress=sys.stderr.isatty(), **job.options)
+    output = args.output or (_spare_name(args.problem) if interrupted else None)
+    try:
+        if output is not None:
+            with _ctrl_c_ignored():
+                save(solution, output)
+    finally:
+        # The result is worth seeing even if it could not be saved.
+        print(json.dumps(_finite(_summary(solution)), indent=2, allow_nan=False) if args.json else solution, flush=True)
+    if output is not None:
+        print(f"{'Interrupted; saved the best design so far to' if interrupted else 'Saved'} {output}", file=sys.stderr)
+    return EXIT_INTERRUPTED if interrupted else 0
+
+
+def check_output(output: str, inputs: list[Path]) -> None:
+    if os.path.exists(output) and any(os.path.samefile(output, source) for source in inputs):
+        raise InputError(f"the output {output} would replace an input; choose another name.")
+    if Path(output).suffix.lower() in (".toml", ".json", ".csv", ".npy", ".npz", ".py", ".txt"):
+        raise InputError(f"a solution cannot be saved as {output}; name it .h5 or .mat, or print it with --json.")
+    check_writable(output)
+
+
+def save(solution: Solution, output: str) -> None:
+    from ..io.mat_export import export_mat
+
+    if output.lower().endswith(".mat"):
+        export_mat(solution, output)
+    else:
+        solution.save(output)
+
+
+def _solved(*arguments: Any, **options: Any) -> tuple[Solution, bool]:
+    """The solution with its bound worked out, and whether Ctrl-C cut either short."""
+    from ..solvers.solve import solve
+
+    try:
+        solution = solve(*arguments, **options)
+    except Interrupted as stop:
+        return _with_quick_bound(stop.solution), True
+    try:
+        return replace(solution, bound=solution.upper_bound), False
+    except KeyboardInterrupt:
+        return _with_quick_bound(solution), True
+
+
+def _with_quick_bound(solution: Solution) -> Solution:
+    return replace(solution, bound=math.inf) if callable(solution.bound) else solution
+
+
+def _spare_name(problem: str | None) -> str:
+    """A name that is not taken, in the current folder if that can be written."""
+    stem = Path(
+        "" if os.access(".", os.W_OK) else tempfile.gettempdir(), f"{Path(problem or 'paper').stem}-interrupted"
+    )
+    names = (f"{stem}{f'-{number}' if number > 1 else ''}.h5" for number in itertools.count(1))
+    return next(name for name in names if not os.path.lexists(name))
+
+
+@contextlib.contextmanager
+def _ctrl_c_ignored() -> Iterator[None]:
+    """A second Ctrl-C must not cost the design that the first one was to save."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+def _summary(solution: Solution) -> dict[str, Any]:
+    evaluation = evaluate(solution.network, solution)
+    headline = ("min_rate", "upper_bound", "gap", "status", "user_rates", "delivery_time")
+    details = ("assignment", "backend", "polish_gain", "iterations", "seconds", "notes")
+    return {
+        **{key: getattr(solution, key) for key in headline},
+        "rates": solution.rates.tolist(),
+        "powers": evaluation.powers,
+        "fronthaul_loads": evaluation.fronthaul_loads,
+        "limit": vars(evaluation.limit),
+        "shadow_prices": {name: price._asdict() for name, price in solution.shadow_prices.items()},
+        **{key: getattr(solution, key) for key in details},
+        "options": vars(solution.options),
+    }
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity, so it becomes null."""
+    if isinstance(value, dict):
+        return {key: _finite(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
