@@ -41,14 +41,14 @@ def study_path(name: str) -> Path:
     return shipped_folder() / "studies" / f"{name}.toml"
 
 
-def make_figure(name: str, folder: Path, draws: int | None = None, **engine: Any) -> Results:
+def make_figure(name: str, folder: Path, draws: int | None = None, **arguments: Any) -> Results:
     """Run or resume one figure's study, and write NAME.h5, .csv, .png and .pdf to the folder."""
     # Trajectories are shown draw by draw, so more draws would only crowd them.
     shows_draws = "history" in read_study(study_path(name)).get("keep", ())
-    results = sweep(study_path(name), draws=None if shows_draws else draws, output=folder / f"{name}.h5", **engine)
+    results = sweep(study_path(name), draws=None if shows_draws else draws, output=folder / f"{name}.h5", **arguments)
     results.to_csv(folder / f"{name}.csv", each_draw=shows_draws)
     with matplotlib.rc_context(_STYLE):
-        figure = _trajectories(results) if shows_draws else _means(results)
+        figure = trajectories(results) if shows_draws else _means(results)
         # Without a date, the same results give the same files.
         for suffix, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
             with replacing(folder / f"{name}.{suffix}") as temporary:
@@ -71,10 +71,10 @@ def _typeset(name: str) -> str:
     return re.sub(r"(N_F|xi)=([\d.]+)", lambda match: f"${_SYMBOLS[match[1]]}={match[2]}$", name)
 
 
-def _trajectories(results: Results) -> Figure:
+def trajectories(results: Results) -> Figure:
     figure = Figure(figsize=(_WIDTH_INCHES, 4.0), layout="constrained")
     transfers = results.axes["transfer"]
-    dashes = dict(zip(results.axes["method"], ("-", "--")))
+    dashes: dict[str, Any] = dict(zip(results.axes["method"], ("-", "--")))
     panels = dict(zip(transfers, figure.subplots(len(transfers), sharex=True)))
     for row in results.table.reset_index().dropna(subset="min_rate").itertuples():
         steps, style = np.arange(1, len(row.history) + 1), {"color": COLOURS[row.draw], "linestyle": dashes[row.method]}

@@ -13,8 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from ..io.plan import SETTINGS, Plan
+from ..io.problem_file import load_problem
 from ..model.errors import InputError, suggestion
-from ..model.network import BBU, Network
+from ..model.network import Network
 from ..model.options import OPTION_NAMES
 from ..model.random_network import DEFAULTS, random_network
 from .study import Case, Study
@@ -92,8 +94,6 @@ class _Function(Source):
 
 class _ProblemFile(Source):
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        from ..io.problem_file import load_problem
-
         self._problem = load_problem(path)
         self._name = os.path.abspath(path) if os.path.exists(path) else os.fspath(path)
         self.draws = self._problem.draws
@@ -108,14 +108,14 @@ class _ProblemFile(Source):
     def options(self) -> dict[str, Any]:
         return dict(self._problem.options)
 
+    def check(self, names: Collection[str]) -> None:
+        """Building the first draw does it, since the names depend on the problem."""
+
     def _build(self, draw: int, seed: int, parameters: dict[str, Any]) -> Network:
         return self._problem.build(seed if self.draws is None else draw, **parameters)
 
 
 class _GivenNetwork(Source):
-    _LIBRARY = ("file_size", "streams")
-    _ERRH = ("power", "rf_chains", "phase_bits", "connection", "antenna_power")
-
     def __init__(self, net: Network) -> None:
         self._network = net.copy()
 
@@ -123,18 +123,12 @@ class _GivenNetwork(Source):
         return {"kind": NETWORK, "name": "", "checksum": f"{checksum(self._network):08x}"}
 
     def check(self, names: Collection[str]) -> None:
-        _check_names(names, (*self._LIBRARY, *self._ERRH, "fronthaul", "noise"))
+        _check_names(names, SETTINGS)
 
     def _build(self, draw: int, seed: int, parameters: dict[str, Any]) -> Network:
-        net = self._network.copy()
-        graph = net.graph
-        graph.graph.update({key: parameters[key] for key in self._LIBRARY if key in parameters})
-        for name, node in graph.nodes(data=True):
-            keys = {"errh": self._ERRH, "user": ("noise",)}.get(node["kind"], ())
-            node.update({key: parameters[key] for key in keys if key in parameters})
-            if node["kind"] == "errh" and "fronthaul" in parameters:
-                graph.add_edge(BBU, name, capacity=parameters["fronthaul"])
-        return net
+        plan = Plan.of(self._network)
+        plan.apply(parameters)
+        return plan.network(np.random.default_rng(seed))
 
 
 def source_of(network: Any) -> Source:
@@ -183,10 +177,8 @@ def _canonical(attributes: dict[str, Any]) -> bytes:
     return b",".join(parts)
 
 
-def _check_names(names: Collection[str], known: Collection[str]) -> None:
+def _check_names(names: Collection[str], parameters: Collection[str]) -> None:
+    known = [*parameters, *OPTION_NAMES]
     for name in names:
-        if name not in known and name not in OPTION_NAMES:
-            raise InputError(
-                f"{name!r} is neither a network parameter nor a solve option. "
-                f"{suggestion(name, [*known, *OPTION_NAMES])}"
-            )
+        if name not in known:
+            raise InputError(f"{name!r} is neither a network parameter nor a solve option. {suggestion(name, known)}")
