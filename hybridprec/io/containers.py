@@ -114,7 +114,7 @@ def _matlab_contents(file: Path, origin: str) -> Contents:
     def read(name: str, shape: tuple[int, ...], kind: str) -> Any:
         return load(name, shape, kind)[name].read()
 
-    variables = {}
+    variables: dict[str, Variable] = {}
     with file.open("rb") as stream:
         listed = whosmat(stream)
     for name, shape, kind in listed:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -107,7 +106,7 @@ class Plan:
     def network(self, cache_rng: np.random.Generator) -> Network:
         users = [{"request": number, **_given(user)} for number, user in enumerate(self.users)]
         # A request that is no index is left for add_user to refuse.
-        requests = [user["request"] for user in users if isinstance(user["request"], numbers.Real)]
+        requests = [user["request"] for user in users if isinstance(user["request"], int | float | np.number)]
         enough = max((int(request) + 1 for request in requests if 0 <= request < limits.MAX_FILES), default=1)
         net = Network(**{"files": enough, **_given(self.library)})
         for number, errh in enumerate(self.errhs):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -12,6 +13,7 @@ from ..model import values
 from ..model.channel_model import clustered_channels, path_gain
 from ..model.errors import InputError
 from ..model.network import Network
+from ..model.nodes import Errh, User
 from ..model.random_network import DEFAULTS
 from .hdf5 import check_size
 
@@ -26,29 +28,34 @@ def draw_clustered_channels(net: Network, settings: Mapping[str, Any], rng: np.r
     exponent = values.amount(given["path_loss_exponent"], "path_loss_exponent")
     errhs, users = net.errhs.values(), net.users.values()
     check_size((sum(user.antennas for user in users), sum(errh.antennas for errh in errhs)), "the whole channel")
-    points = {name: _point(name, node.position) for name, node in [*net.errhs.items(), *net.users.items()]}
     # One stream per user, so that a node added at the end leaves the other links as they were.
     for user, own_rng in zip(users, rng.spawn(len(users))):
         for errh in errhs:
-            gain = path_gain(np.linalg.norm(points[user.name] - points[errh.name], keepdims=True), reference, exponent)
+            gain = path_gain(np.array([math.dist(_point(user), _point(errh))]), reference, exponent)
             net.set_channel(
                 user.name, errh.name, clustered_channels(own_rng, gain, user.antennas, errh.antennas, paths)[0]
             )
 
 
-def _point(name: str, position: tuple[float, ...] | None) -> values.Array:
-    if position is None:
-        raise InputError(f"{name!r} has no position, which the clustered model needs; add position = [x, y].")
-    return np.array([*position, 0.0][:3])
+def _point(node: Errh | User) -> tuple[float, ...]:
+    if node.position is None:
+        raise InputError(f"{node.name!r} has no position, which the clustered model needs; add position = [x, y].")
+    return (*node.position, 0.0)[:3]
 
 
-def set_written_link(net: Network, link: Mapping[str, Any]) -> None:
-    """Set one [[link]]. A channel of 0 blocks it."""
-    user, errh = link["user"], link["errh"]
-    if not (isinstance(user, str) and isinstance(errh, str)):
-        raise InputError(f"a [[link]] joins {user!r} and {errh!r}; give the names of a user and an eRRH, in quotes.")
-    channel = _complex_entries(link["channel"], f"the channel from {errh!r} to {user!r}")
-    net.set_channel(user, errh, np.zeros_like(net.channel(user, errh)) if channel == 0 else channel)
+def set_written_links(net: Network, links: list[Mapping[str, Any]]) -> None:
+    """Set each [[link]]. A channel of 0 blocks it."""
+    seen = set()
+    for link in links:
+        user, errh = link["user"], link["errh"]
+        if not (isinstance(user, str) and isinstance(errh, str)):
+            raise InputError(f"a [[link]] joins {user!r} and {errh!r}; give a user's and an eRRH's name, in quotes.")
+        what = f"the channel from {errh!r} to {user!r}"
+        if (user, errh) in seen:
+            raise InputError(f"{what} is given twice; remove one [[link]].")
+        seen.add((user, errh))
+        channel = _complex_entries(link["channel"], what)
+        net.set_channel(user, errh, np.zeros_like(net.channel(user, errh)) if channel == 0 else channel)
 
 
 def _complex_entries(written: Any, what: str) -> Any:

@@ -19,7 +19,7 @@ from ..model.random_network import DEFAULTS, random_network
 from .channel_file import PICK_KEYS, SOURCE_KEYS, StoredChannels
 from .paths import PathLike, existing_file, relative_path
 from .plan import ERRH_SETTINGS, LIBRARY_KEYS, SETTINGS, USER_SETTINGS, Plan, merged
-from .problem_channels import MODEL_KEYS, draw_clustered_channels, set_written_link
+from .problem_channels import MODEL_KEYS, draw_clustered_channels, set_written_links
 from .toml_file import check_keys, read_toml
 
 _TABLES = ("library", "all_errhs", "errh", "all_users", "user", "channels", "link", "random", "solve")
@@ -139,8 +139,7 @@ class Problem:
         net = plan.network(cache_rng)
         if "model" in channels:
             draw_clustered_channels(net, {key: channels[key] for key in MODEL_KEYS if key in channels}, channel_rng)
-        for link in self.tables.get("link", []):
-            set_written_link(net, link)
+        set_written_links(net, self.tables.get("link", []))
         return net
 
     def _nodes(self, kind: str, count: int | None) -> list[dict[str, Any]]:
@@ -188,7 +187,7 @@ def _random_network(settings: dict[str, Any], draw: int | None) -> Network:
 def _check_tables(tables: Mapping[str, Any]) -> None:
     homes = {"library": LIBRARY_KEYS, "solve": OPTION_NAMES}
     for home, keys in homes.items():
-        if stray := [key for key in tables if key in keys]:
+        if stray := [key for key in tables if key in keys and not isinstance(tables[key], Mapping)]:
             raise InputError(f"the key {stray[0]!r} stands before any table; move it under [{home}].")
     check_keys(tables, _TABLES, "the file")
     for home, keys in (*homes.items(), ("random", _RANDOM_KEYS)):
