@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
 
-from . import limits, values
+from . import caching, limits, values
 from .channel_model import clustered_channels, path_gain, points_in_disc
 from .errors import InputError, suggestion
 from .network import Network
+from .nodes import Library
 
 # Table II of the paper, with the file size, power and fronthaul that its figures use most.
 DEFAULTS: dict[str, Any] = {
@@ -28,6 +28,11 @@ DEFAULTS: dict[str, Any] = {
     "fronthaul": 5.0,
     "noise": 1.0,
     "cache_fraction": 0.5,
+    "cache_size": None,  # in subfiles, in place of cache_fraction: one number, one per eRRH, or some by name
+    "cache_policy": "random",
+    "cache": None,  # lists by eRRH name, in place of what the policy gives them
+    "zipf": 0.0,  # the exponent of the files' popularity
+    "errh_seed": None,  # holds the eRRHs where that seed puts them
     "paths": 5,
     "radius": 500.0,
     "reference_distance": 50.0,
@@ -66,20 +71,25 @@ def random_network(seed: int = 0, **overrides: Any) -> Network:
     errh_rng, user_rng, channel_rng, cache_rng, request_rng = np.random.default_rng(
         values.whole(seed, "seed", least=0)
     ).spawn(5)
+    if given["errh_seed"] is not None:
+        errh_rng = np.random.default_rng(values.whole(given["errh_seed"], "errh_seed", least=0)).spawn(1)[0]
+    if overrides.get("cache_fraction") is not None and given["cache_size"] is not None:
+        raise InputError("cache_fraction and cache_size both set the size of the caches; give only one of them.")
 
     radius = values.amount(given["radius"], "radius")
     errh_points, user_points = points_in_disc(errh_rng, errhs, radius), points_in_disc(user_rng, users, radius)
-    for number, point in enumerate(errh_points):
+    for (name, cache), point in zip(_caches(given, errhs, library, cache_rng).items(), errh_points):
         net.add_errh(
-            f"errh{number}",
+            name,
             antennas=tx,
             rf_chains=_chains(given["rf_chains"], tx),
-            cache=_random_cache(cache_rng, library.files, library.subfiles, given["cache_fraction"]),
+            cache=cache,
             position=point,
             **{key: given[key] for key in ("power", "fronthaul", "phase_bits", "connection", "antenna_power")},
         )
-    for number, (point, share) in enumerate(zip(user_points, request_rng.random(users))):
-        request, chains = int(share * library.files), _chains(given["user_rf_chains"], rx)
+    requests = caching.draw_requests(request_rng, users, library.files, given["zipf"])
+    chains = _chains(given["user_rf_chains"], rx)
+    for number, (point, request) in enumerate(zip(user_points, requests)):
         net.add_user(f"user{number}", rx, request, given["noise"], rf_chains=chains, position=point)
 
     gains = path_gain(
@@ -97,9 +107,14 @@ def _chains(given: Any, antennas: int) -> Any:
     return min(_USUAL_CHAINS, antennas) if given is None else given
 
 
+def _caches(given: dict[str, Any], errhs: int, library: Library, rng: np.random.Generator) -> dict[str, Any]:
+    names = [f"errh{number}" for number in range(errhs)]
+    usual = caching.size_of_fraction(given["cache_fraction"], library.files, library.subfiles)
+    sizes = caching.cache_sizes(given["cache_size"], dict.fromkeys(names, usual), library)
+    filled = caching.filled_caches(given["cache_policy"], sizes, library, rng)
+    return filled | caching.given_caches(given["cache"], names)
+
+
 def _random_cache(rng: np.random.Generator, files: int, subfiles: int, fraction: Any) -> list[values.Subfile]:
-    if values.amount(fraction, "cache_fraction") > 1:
-        raise InputError(f"cache_fraction is {fraction}; give a share of the library, from 0 to 1.")
-    # The small term keeps a product like 0.29 * 100 from rounding down.
-    count = math.floor(fraction * files * subfiles + 1e-9)
+    count = caching.size_of_fraction(fraction, files, subfiles)
     return [divmod(entry, subfiles) for entry in rng.permutation(files * subfiles)[:count].tolist()]
