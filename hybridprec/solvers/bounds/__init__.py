@@ -2,30 +2,56 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
+
 import numpy as np
 
 from ...model.instance import Instance
 from ...model.options import Options
-from .lone import lone_capacities
+from .broadcast import add_broadcast
+from .cutset import add_cuts, caps_of_one_link
+from .decoding import add_decoding
+from .lone import Lone, lone_bounds
 from .programme import Programme
 from .relaxation import Relaxation
 from .sharing import add_sharing
+from .uplink import add_uplink
 
-__all__ = ["upper_bound"]
+__all__ = ["quick_bound", "upper_bound"]
+
+Family = Callable[[Programme, Relaxation, Lone], None]
+# Each starts from what those before it proved.
+FAMILIES: dict[str, Family] = {
+    "decoding": add_decoding,
+    "cut sets": add_cuts,
+    "shared prices": add_sharing,
+    "uplink": add_uplink,
+    "broadcast": add_broadcast,
+}
 
 
 def upper_bound(instance: Instance, options: Options) -> float:
-    """No feasible design has a larger `instance.objective`."""
+    """No feasible design has a larger `instance.objective`, under any assignment that the options allow."""
+    return bound_from(FAMILIES.values(), instance, options)
+
+
+def quick_bound(instance: Instance, options: Options) -> float:
+    """As valid as `upper_bound`, but looser, and at a small part of its cost."""
+    return bound_from([add_decoding], instance, options)
+
+
+def bound_from(families: Iterable[Family], instance: Instance, options: Options) -> float:
+    """The bound from file sizes, hard fronthaul and lone capacities, tightened by these families."""
     relaxed = Relaxation.of(instance, options)
-    own = relaxed.file_of_user
-    senders = np.concatenate([relaxed.available.any(axis=1, keepdims=True), relaxed.available], axis=1)
-    streams = np.column_stack([relaxed.streams.sum(axis=1), relaxed.streams])
-    capacities = lone_capacities(relaxed, senders[own], streams[own])
-    lowest = relaxed.lowest_by_file(capacities)
-    programme = Programme(instance.weights, np.minimum(relaxed.caps, lowest[:, 1:]))
-    programme.tighten((lowest[:, 0] / instance.weights).min())
-    programme.add(instance.hard.T * 1.0, instance.fronthaul)
+    lone = lone_bounds(relaxed)
+    caps = np.minimum(relaxed.caps, relaxed.lowest_by_file(lone.parts))
+    if relaxed.chooses_hard:
+        caps = np.minimum(caps, caps_of_one_link(relaxed))
+    programme = Programme(instance.weights, caps)
+    programme.tighten((relaxed.lowest_by_file(lone.file) / instance.weights).min())
+    programme.add(relaxed.instance.hard.T * 1.0, instance.fronthaul)
     programme.solve()
-    if programme.bound > 0:
-        add_sharing(programme, relaxed, capacities[:, 0])
+    for family in families:
+        if programme.bound > 0:
+            family(programme, relaxed, lone)
     return programme.bound

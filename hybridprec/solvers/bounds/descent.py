@@ -10,25 +10,32 @@ import numpy as np
 
 from ...model.values import Array
 
+FIRST_INVERSE = 3.0  # suits the logarithm of a bound, as a function of angles and logarithms
 DENSE_SIZE = 400
 MEMORY = 40
 TRIALS = 25
 
 
-def descend(function: Callable[[Array], tuple[float, Array]], point: Array, evaluations: int) -> None:
-    """Call `function`, which returns a value and a gradient, at points that approach its minimum."""
+def descend(function: Callable[[Array], tuple[float, Array]], point: Array, evaluations: int) -> Array:
+    """Approach the minimum of `function`, which returns a value and a gradient, in at most so many calls."""
+    # A trial step may overflow. Its value is then not finite, and the step is shortened.
+    with np.errstate(all="ignore"):
+        return _descend(function, point, evaluations)
+
+
+def _descend(function: Callable[[Array], tuple[float, Array]], point: Array, evaluations: int) -> Array:
     value, gradient = function(point)
     inverse = _DenseInverse(len(point)) if len(point) <= DENSE_SIZE else _LimitedInverse()
     while math.isfinite(value):
         direction = -inverse.times(gradient)
         slope = gradient @ direction
         if not slope < -1e-13:
-            return
+            return point
         short, long, length = 0.0, math.inf, min(1.0, 1.0 / abs(direction).max())
         for _ in range(TRIALS):
             evaluations -= 1
             if evaluations <= 0:
-                return
+                return point
             new_value, new_gradient = function(point + length * direction)
             if not new_value <= value + 1e-4 * length * slope:
                 long = length
@@ -38,17 +45,15 @@ def descend(function: Callable[[Array], tuple[float, Array]], point: Array, eval
                 break
             length = 3 * length if math.isinf(long) else (short + long) / 2
         else:
-            return
+            return point
         inverse.update(length * direction, new_gradient - gradient)
         point, value, gradient = point + length * direction, new_value, new_gradient
-
-
-FIRST = 10.0
+    return point
 
 
 class _DenseInverse:
     def __init__(self, size: int) -> None:
-        self.matrix = FIRST * np.eye(size)
+        self.matrix = FIRST_INVERSE * np.eye(size)
 
     def times(self, vector: Array) -> Array:
         return self.matrix @ vector
@@ -68,7 +73,7 @@ class _LimitedInverse:
         for step, change, curvature in reversed(self.pairs):
             factors.append(step @ vector / curvature)
             vector = vector - factors[-1] * change
-        vector = FIRST * vector
+        vector = FIRST_INVERSE * vector
         for (step, change, curvature), factor in zip(self.pairs, reversed(factors)):
             vector = vector + (factor - change @ vector / curvature) * step
         return vector

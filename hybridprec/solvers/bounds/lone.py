@@ -2,55 +2,64 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ...model.formulas import adjoint
 from ...model.values import Array
 from .relaxation import Relaxation
-from .waterfilling import TINY, strongest_modes, water_fill
+from .waterfilling import priced_modes, step_work, water_fill
 
 PRICE_STEPS = 6
-WORK = 4e9  # about the multiplications that one call may take
+WORK = 5e9  # in the units of `step_work`
 BATCH_ENTRIES = 2**21
 
 
-def lone_capacities(relaxed: Relaxation, senders: Array, streams: Array) -> Array:
-    """[user, case]: the capacity on [user, case] streams, from the [user, case, eRRH] senders at full power."""
+class Lone(NamedTuple):
+    """Bounds for each user on its own file."""
+
+    file: Array  # [user], on its rate
+    parts: Array  # [user, part], on each subfile's rate
+    stream: Array  # [user], on the rate of any one stream
+    mode_snr: Array  # [user, mode], on the eigenvalues of its streams' signal-to-noise matrix
+
+
+def lone_bounds(relaxed: Relaxation) -> Lone:
+    """Water-fill each user's modes on its stream count, from the eRRHs that have the subfiles."""
+    available, streams = relaxed.available[relaxed.file_of_user], relaxed.streams[relaxed.file_of_user]
+    anything = available.any(axis=1, keepdims=True)
+    gains = mode_gains(
+        relaxed,
+        senders=np.concatenate([anything, anything, available], axis=1),
+        streams=np.column_stack([streams.sum(axis=1), np.ones(len(streams), int), streams]),
+    )
+    rates = capacities(gains)
+    return Lone(rates[:, 0], rates[:, 2:], rates[:, 1], np.minimum(gains[:, 0], gains[:, 1, :1]))
+
+
+def capacities(gains: Array) -> Array:
+    """Water-fill unit power over the last axis."""
+    return water_fill((gains > 0) * 1.0, gains, 1.0).value * gains.any(axis=-1)
+
+
+def mode_gains(relaxed: Relaxation, senders: Array, streams: Array) -> Array:
+    """[user, case, mode] for [user, case] streams from the [user, case, eRRH] senders, sharing unit power."""
     senders = senders & (relaxed.snr > 0)[:, None]
     modes = np.minimum(np.minimum(streams, senders @ relaxed.chains), relaxed.rx)
-    # All modes together gain no more than the senders' amplitudes, added in phase.
-    coherent = (senders * np.sqrt(relaxed.snr)[:, None]).sum(axis=2) ** 2
-    capacities = modes * np.log1p(coherent / np.maximum(modes, 1)) / np.log(2)
     users, cases, errhs = senders.shape
     steps = min(int(WORK / (users * cases * step_work(relaxed.rx, errhs))), PRICE_STEPS)
-    if steps and modes.any():
-        batch = max(BATCH_ENTRIES // (relaxed.rx**2 * max(cases, errhs)), 1)
-        for group in np.array_split(np.arange(users), -(-users // batch)):
-            grams = np.array([relaxed.gram(user) for user in group[:, None]])
-            priced = _priced_capacities(grams, senders[group], modes[group], steps)
-            capacities[group] = np.minimum(capacities[group], priced)
-    return capacities
+    if not steps:
+        return gains_from_norms(senders * relaxed.snr[:, None], modes)
+    gains = np.zeros((users, cases, max(modes.max(), 1)))
+    batch = max(BATCH_ENTRIES // (relaxed.rx**2 * max(cases, errhs)), 1)
+    for group in np.array_split(np.arange(users), -(-users // batch)):
+        grams = np.array([relaxed.gram(user) for user in group[:, None]])
+        found = priced_modes(grams, senders[group], modes[group], steps)
+        gains[group, :, : found.shape[2]] = found
+    return gains
 
 
-def step_work(size: int, errhs: int) -> float:
-    """About the multiplications, or their worth in time, to form and diagonalise one priced Gram matrix."""
-    return 10.0 * size**3 + (4 * errhs + 500) * size**2 + 5000
-
-
-def _priced_capacities(grams: Array, senders: Array, modes: Array, steps: int) -> Array:
-    """Water-fill under one priced sum of the power limits, and raise the prices of the eRRHs that it overuses."""
-    rx = grams.shape[-1]
-    flat = grams.reshape(*grams.shape[:2], -1).view(float)
-    prices = senders * np.sqrt(np.einsum("uerr->ue", grams).real)[:, None]
-    best = np.full(modes.shape, np.inf)
-    for _ in range(steps):
-        prices = np.maximum(prices / np.maximum(prices.sum(axis=2, keepdims=True), TINY), 1e-30)
-        matrices = ((senders / prices) @ flat).view(complex).reshape(*modes.shape, rx, rx)
-        gains, vectors = strongest_modes(matrices, max(modes.max(), 1))
-        weights = (np.arange(gains.shape[-1]) < modes[..., None]) * 1.0
-        filling = water_fill(weights, gains, prices.sum(axis=2))
-        best = np.minimum(best, filling.value)
-        spread = (vectors * (filling.powers / np.maximum(gains, TINY))[..., None, :]) @ adjoint(vectors)
-        used = senders * (spread.reshape(*modes.shape, -1).view(float) @ flat.swapaxes(1, 2)) / prices**2
-        prices = prices * np.clip(used, 0.1, 10.0) ** 0.25
-    return best
+def gains_from_norms(snr: Array, modes: Array) -> Array:
+    """Bounds on the gains where eigenvalues cost too much: the j-th is at most 1 / j of the links' coherent sum."""
+    ranks = np.arange(1, max(modes.max(), 1) + 1)
+    return np.sqrt(snr).sum(axis=-1, keepdims=True) ** 2 / ranks * (ranks <= modes[..., None])

@@ -2,11 +2,22 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...model.values import Array
 
 MARGIN = 1e-11  # relative; covers the rounding in evaluating a proof
+KEPT_PROOFS = 50
+
+
+class Proof(NamedTuple):
+    """A bound on the objective, and the inequality row @ rates <= limit behind it."""
+
+    bound: float
+    row: Array
+    limit: float
 
 
 class Programme:
@@ -23,7 +34,6 @@ class Programme:
         self.limits = np.zeros(0)
         self.bound = np.inf
         self.tighten(np.inf)
-        self.rates = self.caps  # about optimal at the last solve; no proof rests on them
 
     def tighten(self, bound: float) -> None:
         """Take in a bound that is proven up to rounding."""
@@ -37,10 +47,17 @@ class Programme:
         self.rows = np.vstack([self.rows, rows[binds]])
         self.limits = np.append(self.limits, limits[binds])
 
+    def take(self, proofs: list[Proof]) -> None:
+        """Take in the best of the proofs that a search found. Together they may prove more than any one."""
+        if proofs:
+            bounds, rows, limits = zip(*sorted(proofs, key=lambda proof: proof.bound)[:KEPT_PROOFS])
+            self.tighten(bounds[0])
+            self.add(np.array(rows), np.array(limits))
+            self.solve()
+
     def solve(self) -> None:
         """Tighten the bound with the multipliers that HiGHS finds. Any multipliers would give a valid one."""
         if not len(self.rows) or self.bound == 0:
-            self.rates = self.caps * (self.bound * self.weights / np.maximum(self.caps.sum(axis=1), 1e-300))[:, None]
             return
         from scipy import optimize, sparse  # slow to import
 
@@ -59,7 +76,6 @@ class Programme:
             options={"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
         )
         if result.success:
-            self.rates = (result.x[:-1] * units).reshape(files, parts)
             shares = np.maximum(-result.eqlin.marginals, 0.0) / (self.bound * self.weights)
             self.tighten(self._dual_value(shares, np.maximum(-result.ineqlin.marginals, 0.0) / sizes))
 

@@ -76,9 +76,9 @@ class Relaxation:
     def rx(self) -> int:
         return int(self.instance.channels.shape[2])
 
-    def gram(self, users: Array) -> Array:
+    def gram(self, users: Array, rx: int | None = None) -> Array:
         """[eRRH, user * rx, user * rx]: H H^H for the scaled channels of these users, stacked."""
-        scaled = self.instance.channels[users] * self.amplitudes[users, :, None, None]
+        scaled = self.instance.channels[users, :, :rx] * self.amplitudes[users, :, None, None]
         stacked = scaled.swapaxes(0, 1).reshape(scaled.shape[1], -1, scaled.shape[3])
         return stacked @ adjoint(stacked)
 

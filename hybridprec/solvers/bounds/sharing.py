@@ -8,32 +8,26 @@ import numpy as np
 
 from ...model.values import Array
 from .descent import descend
-from .lone import step_work
+from .lone import Lone
 from .priced import PricedFiles, Prices
-from .programme import Programme
+from .programme import Programme, Proof
 from .relaxation import Relaxation
+from .waterfilling import step_work
 
-EVALUATIONS = 200
+EVALUATIONS = 100
 LEAST_EVALUATIONS = 60  # fewer users of each file are taken into account until this many fit in the work
 WORK = 3e10
 GRAM_ENTRIES = 2**23
-KEPT_ROWS = 100
 
 
-def add_sharing(programme: Programme, relaxed: Relaxation, capacities: Array) -> None:
-    """Tighten the programme with the priced bound. `capacities` are the users' own, and rank them."""
-    audiences, evaluations = _affordable(relaxed, capacities)
+def add_sharing(programme: Programme, relaxed: Relaxation, lone: Lone) -> None:
+    """Tighten the programme with the priced bound."""
+    audiences, evaluations = _affordable(relaxed, lone.file)
     if not evaluations:
         return
-    dual = Dual(PricedFiles(relaxed, audiences), programme, relaxed.lowest_by_file(capacities))
-    # A trial step may overflow. Its value is then not finite, and it proves nothing.
-    with np.errstate(all="ignore"):
-        descend(dual, dual.start, evaluations)
-    if dual.proofs:
-        bounds, rows, limits = zip(*sorted(dual.proofs, key=lambda proof: proof[0])[:KEPT_ROWS])
-        programme.tighten(bounds[0])
-        programme.add(np.array(rows), np.array(limits))
-        programme.solve()
+    dual = Dual(PricedFiles(relaxed, audiences), programme, relaxed.lowest_by_file(lone.file))
+    descend(dual, dual.start, evaluations)
+    programme.take(dual.proofs)
 
 
 def _affordable(relaxed: Relaxation, capacities: Array) -> tuple[list[Array], int]:
@@ -61,7 +55,7 @@ class Dual:
 
     def __init__(self, priced: PricedFiles, programme: Programme, capacities: Array) -> None:
         self.priced, self.programme = priced, programme
-        self.proofs: list[tuple[float, Array, float]] = []  # the bound, and the inequality on rates behind it
+        self.proofs: list[Proof] = []
         self.file_unit = 1 / capacities
         self.row_unit = 1 / np.maximum((programme.rows * np.repeat(capacities, priced.streams.shape[1])).max(1), 1e-300)
         parts = [*priced.start(), np.ones(len(capacities)), np.full(len(programme.rows), 0.2)]
@@ -86,7 +80,7 @@ class Dual:
         demand = shares @ programme.weights
         if not 0 < total / demand < math.inf:
             return math.inf, point
-        self.proofs.append((total / demand, (unpaid * on_radio).ravel(), support.value))
+        self.proofs.append(Proof(total / demand, (unpaid * on_radio).ravel(), support.value))
         rates = (support.rates * on_radio + programme.caps * on_cap) * (unpaid > 0)
         gradient = [
             *support.gradient,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...model.formulas import adjoint
 from ...model.values import Array
 
 TINY = 1e-150  # stands in for a gain or a price of zero, so that its reciprocal is finite
@@ -41,3 +42,37 @@ def strongest_modes(matrices: Array, count: int) -> tuple[Array, Array]:
     gains, vectors = np.linalg.eigh(matrices)
     error = 8 * np.finfo(float).eps * gains.shape[-1] * gains[..., -1:]
     return np.maximum(gains[..., : -count - 1 : -1], 0.0) + error, vectors[..., : -count - 1 : -1]
+
+
+def step_work(size: int, errhs: int) -> float:
+    """About the multiplications, or their worth in time, to form and diagonalise one priced Gram matrix."""
+    return 10.0 * size**3 + (4 * errhs + 500) * size**2 + 5000
+
+
+def priced_modes(grams: Array, senders: Array, modes: Array, steps: int) -> Array:
+    """[group, case, mode]: gains to water-fill with unit power, under prices that add the power limits up to one.
+
+    Each step raises the prices of the eRRHs that water-filling overuses, and the tightest step is kept.
+
+    Args:
+        grams: [group, eRRH, rx, rx], H H^H.
+        senders: [group, case, eRRH].
+        modes: [group, case], how many modes may be used. The gains of the others are zero.
+    """
+    rx = grams.shape[-1]
+    flat = grams.reshape(*grams.shape[:2], -1).view(float)
+    exists = np.arange(min(max(modes.max(), 1), rx)) < modes[..., None]
+    prices = senders * np.sqrt(np.einsum("uerr->ue", grams).real)[:, None]
+    best, best_gains = np.full(modes.shape, np.inf), np.zeros(exists.shape)
+    for _ in range(steps):
+        prices = np.maximum(prices / np.maximum(prices.max(axis=2, keepdims=True), TINY), 1e-30)
+        prices /= prices.sum(axis=2, keepdims=True)
+        matrices = ((senders / prices) @ flat).view(complex).reshape(*modes.shape, rx, rx)
+        gains, vectors = strongest_modes(matrices, exists.shape[-1])
+        filling = water_fill(exists * 1.0, gains, 1.0)
+        best_gains = np.where((filling.value < best)[..., None], gains * exists, best_gains)
+        best = np.minimum(best, filling.value)
+        spread = (vectors * (filling.powers / np.maximum(gains, TINY))[..., None, :]) @ adjoint(vectors)
+        used = senders * (spread.reshape(*modes.shape, -1).view(float) @ flat.swapaxes(1, 2)) / prices**2
+        prices = prices * np.clip(used, 0.1, 10.0) ** 0.25
+    return best_gains
