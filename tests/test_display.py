@@ -86,5 +86,5 @@ def test_columns_line_up_with_wide_and_combining_characters():
 
 
 def test_subfile_lists_are_short():
-    assert subfile_list([(2, 1), (0, 0), (0, 1)], parts=2) == "0 2.1"
+    assert subfile_list([(2, 1), (0, 0), (0, 1)], parts=2) == "0 2[1]"
     assert subfile_list([(file, 0) for file in range(50)], parts=1, most=3) == "0 1 +48 more"

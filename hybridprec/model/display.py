@@ -69,11 +69,11 @@ def counted(count: object, noun: str) -> str:
 
 
 def subfile_list(subfiles: Iterable[Subfile], parts: int, most: int = _LONGEST_LIST) -> str:
-    """Such as "0 2.1": all of file 0, and subfile 1 of file 2."""
+    """Such as "0 2[1]": all of file 0, and subfile 1 of file 2."""
     words = []
     for file, group in groupby(sorted(subfiles), key=lambda subfile: subfile[0]):
-        held = [f"{file}.{part}" for _, part in group]
-        words += [str(file)] if len(held) == parts else held
+        held = [str(part) for _, part in group]
+        words.append(str(file) if len(held) == parts else f"{file}[{','.join(held)}]")
     return " ".join(words if len(words) <= most else [*words[: most - 1], f"+{len(words) - most + 1} more"])
 
 
@@ -150,7 +150,7 @@ def _solution_facts(solution: Solution, evaluation: Evaluation) -> list[tuple[st
         ("Limited by", str(evaluation.limit)),
         ("Upper bound", _bound_description(solution)),
         ("Delivery time", _delivery_description(solution)),
-        ("Problem", _problem_description(solution.options)),
+        ("Problem", problem_description(solution.options)),
         ("Method", f"{solution.options.method}, {steps} in {solution.seconds:.3g} s, seed {solution.options.seed}"),
         ("Back end", solution.backend or "none used"),
         ("Polish gain", "" if gain is None else f"{gain:.2g} bit/symbol"),
@@ -175,7 +175,7 @@ def _delivery_description(solution: Solution) -> str:
     return f"{solution.delivery_time:.4g} intervals" if math.isfinite(solution.delivery_time) else "never"
 
 
-def _problem_description(options: Options) -> str:
+def problem_description(options: Options) -> str:
     words = [f"{options.transfer} transfer", "hybrid precoder" if options.precoder == "hybrid" else "fully digital"]
     if options.assignment is not None:
         words.append("given assignment")

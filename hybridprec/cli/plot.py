@@ -1,0 +1,88 @@
+"""`hybridprec plot`."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..model import values
+from ..model.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..model.solution import Solution
+
+KINDS = ("overview", "network", "beams", "rates", "resources", "convergence")
+_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
+_MOST_BEAM_PANELS = 60
+
+
+def register(subparsers: Any) -> None:
+    summary = "draw a saved solution"
+    parser = subparsers.add_parser("plot", help=summary, description=summary)
+    parser.add_argument("file", metavar="FILE.h5", help="a solution saved by `hybridprec solve -o`")
+    parser.add_argument("-o", "--output", metavar="PICTURE", help="a .png, .pdf or .svg file (default: FILE.png)")
+    parser.add_argument("--kind", choices=KINDS, default="overview", help="what to draw (default: overview)")
+    parser.add_argument("--errh", action="append", metavar="NAME", help="for --kind beams: only this eRRH; may repeat")
+    parser.add_argument("--rows", type=int, default=1, metavar="N", help="beams assume an array of N rows (default: 1)")
+    parser.add_argument(
+        "--spacing", type=float, default=0.5, metavar="D", help="of antennas, in wavelengths (default: 0.5)"
+    )
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    import matplotlib
+
+    from ..io.atomic import check_writable, replacing
+    from ..io.solution_file import load_solution
+
+    if args.errh and args.kind != "beams":
+        raise InputError("--errh chooses whose beams to draw; add --kind beams.")
+    solution = load_solution(args.file)
+    ending = ".png" if args.kind == "overview" else f"-{args.kind}.png"
+    output = Path(args.output or Path(args.file).with_name(Path(args.file).stem + ending))
+    if output.suffix.lower() not in _FORMATS:
+        raise InputError(f"cannot tell a picture format from {args.output!r}; end the name in .png, .pdf or .svg.")
+    check_writable(output)
+    figure = _drawn(solution, args)
+    # Publishers refuse the Type 3 fonts that Matplotlib embeds by default.
+    with replacing(output) as temporary, matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+        figure.savefig(temporary, dpi=200)
+    print(f"wrote {output}")
+    return 0
+
+
+def _drawn(solution: Solution, args: argparse.Namespace) -> Figure:
+    from matplotlib.figure import Figure  # without pyplot, no display is ever looked for
+
+    from .. import plotting
+    from ..plotting import charts, network_map, overview
+
+    net, figure = solution.network, Figure(layout="constrained")
+    if args.kind == "overview":
+        return plotting.plot_overview(solution, figure, spacing=args.spacing, rows=args.rows)
+    if args.kind == "beams":
+        names = [values.choice(name, "--errh", list(net.errhs)) for name in args.errh or net.errhs]
+        if len(names) > _MOST_BEAM_PANELS:
+            raise InputError(
+                f"{len(names)} eRRHs do not fit one picture; choose up to {_MOST_BEAM_PANELS} with --errh."
+            )
+        if len(names) == 1:
+            figure.set_size_inches(5.0, 3.2)
+            plotting.plot_beams(solution, names[0], figure.add_subplot(), spacing=args.spacing, rows=args.rows)
+        else:
+            figure.set_size_inches(10.5, overview.beam_grid_height(len(names)))
+            overview.draw_beam_grid(solution, figure, names, args.spacing, args.rows)
+        return figure
+    plot, size = {
+        "network": (plotting.plot_network, (network_map.map_size(net),) * 2),
+        "rates": (plotting.plot_rates, (5.0, charts.rows_height(len(net.users)))),
+        "resources": (plotting.plot_resources, (5.0, charts.rows_height(2 * len(net.errhs)))),
+        "convergence": (plotting.plot_convergence, (5.0, 3.2)),
+    }[args.kind]
+    figure.set_size_inches(*size)
+    plot(solution, figure.add_subplot())
+    return figure
