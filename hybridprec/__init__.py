@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .io.problem_file import load_problem
     from .io.solution_file import load_solution
     from .solvers.solve import solve
+    from .studies.placement import place_caches
     from .studies.results import load_results
     from .studies.sweep import sweep
 
@@ -31,6 +32,7 @@ _LAZY_NAMES = {
     "load_solution": "io.solution_file",
     "network_from_channels": "io.plan",
     "load_results": "studies.results",
+    "place_caches": "studies.placement",
     "solve": "solvers.solve",
     "sweep": "studies.sweep",
 }
@@ -55,6 +57,7 @@ __all__ = [
     "load_results",
     "load_solution",
     "network_from_channels",
+    "place_caches",
     "random_network",
     "solve",
     "sweep",

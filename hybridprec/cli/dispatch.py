@@ -20,9 +20,11 @@ COMMANDS = (
     "solve",
     "check",
     "new",
+    "plot",
     "export",
     "sweep",
     "figures",
+    "place",
     "solvers",
 )  # fmt: skip
 
