@@ -65,6 +65,8 @@ SAVED_AS = {
     "DOS end mark": CLEAN + "\x1a",
     "decomposed accents": unicodedata.normalize("NFD", CLEAN),
     "curly quotes": CLEAN.replace('"hard"', "\u201chard\u201d"),
+    "pasted with its fence": f"```toml\n{CLEAN}```\n",
+    "comment in a code page": "# \u57fa\u7ad9\n".encode("gbk") + CLEAN.encode(),
     "pasted from a page": CLEAN.replace(" = ", "\u00a0= ").replace("-1", "\u22121"),
 }
 
@@ -75,9 +77,15 @@ def test_every_way_of_saving_gives_the_same_problem(way, load):
     assert_is_clean(load(SAVED_AS[way]))
 
 
-def test_a_code_page_is_read_with_a_warning(load):
-    with pytest.warns(hp.HybridprecWarning, match="Windows-1252.*Müller"):
-        assert_is_clean(load(CLEAN.encode("cp1252")))
+@pytest.mark.parametrize("content", [CLEAN.encode("cp1252"), CLEAN.encode().replace("ü".encode(), b"\xfc")])
+def test_a_western_code_page_is_read_with_a_warning(content, load):
+    with pytest.warns(hp.HybridprecWarning, match="Windows-1252"):
+        assert_is_clean(load(content))
+
+
+def test_names_in_another_code_page_are_refused(load):
+    with pytest.raises(hp.InputError, match="line 2 is not UTF-8"):
+        load('[[errh]]\nname = "\u57fa\u7ad9"'.encode("gbk"))
 
 
 @pytest.mark.parametrize(
@@ -149,6 +157,21 @@ def test_a_random_problem_is_the_library_s_random_network(load):
         assert [errh.cache for errh in net.errhs.values()] == [errh.cache for errh in twin.errhs.values()]
         assert [errh.fronthaul for errh in net.errhs.values()] == [1, 2, np.inf]
         assert [user.request for user in net.users.values()] == [3, 3]
+
+
+@pytest.mark.parametrize("head", ["[random]\nfiles = 3\nerrhs = 2\ncache_fraction = 0\n", None])
+def test_caching_settings_and_overrides_that_win_over_them(head, load):
+    head = head or (shipped_folder() / "starter.toml").read_text()
+
+    def caches(problem, **overrides):
+        return [sorted(errh.cache) for errh in problem.build(**overrides).errhs.values()]
+
+    problem = load(head + '[caching]\nzipf = 50\ncache_policy = "distinct"')
+    assert {user.request for user in problem.network.users.values()} == {0}
+    assert caches(problem, cache_size=1) == caches(problem, cache_fraction=1 / 6) == [[(0, 0)], [(0, 1)]]
+    assert caches(problem, cache_size=[2, 0], cache_policy="most-popular") == [[(0, 0), (0, 1)], []]
+    assert caches(problem, cache=[(2, 1)]) == [[(2, 1)]] * 2
+    assert {user.request for user in problem.build(requests=2).users.values()} == {2}
 
 
 def test_the_paper_s_problem_has_the_defaults_of_the_random_model():

@@ -6,8 +6,6 @@ import argparse
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..io.containers import holds_arrays
 from ..io.plan import Plan
 from ..io.problem_file import Problem, problem_path, shipped_folder
@@ -39,9 +37,7 @@ def job_of(args: argparse.Namespace) -> Job:
     elif is_solution_file(path) and not channels:
         _refuse({} if args.draw is None else {"draw": args.draw}, name)
         stored = load_solution(path)
-        plan = Plan.of(stored.network)
-        plan.apply(settings)
-        return Job(plan.network(np.random.default_rng(0)), vars(stored.options) | options, [])
+        return Job(Plan.of(stored.network).with_settings(settings, seed=0), vars(stored.options) | options, [])
     else:
         problem = Problem({"channels": {"file": str(path), **channels}})
     return Job(problem.build(args.draw, **settings), problem.options | options, [path, *problem.files])

@@ -20,6 +20,7 @@ from typing import Any
 from ..io.atomic import check_writable
 from ..model.errors import InputError
 from ..model.evaluation import evaluate
+from ..model.instance import Instance
 from ..model.solution import Interrupted, Solution
 from . import flags
 from .dispatch import EXIT_INTERRUPTED
@@ -100,7 +101,13 @@ def _solved(*arguments: Any, **options: Any) -> tuple[Solution, bool]:
 
 
 def _with_quick_bound(solution: Solution) -> Solution:
-    return replace(solution, bound=math.inf) if callable(solution.bound) else solution
+    """Whoever pressed Ctrl-C does not want to wait for the tight bound."""
+    from ..solvers.bounds import quick_bound
+
+    if not callable(solution.bound):
+        return solution
+    with _ctrl_c_ignored():
+        return replace(solution, bound=quick_bound(Instance.of(solution.network, solution.options), solution.options))
 
 
 def _spare_name(problem: str | None) -> str:

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..model import limits, values
+from ..model import caching, limits, values
 from ..model.errors import InputError, suggestion
 from ..model.network import Network
-from ..model.random_network import _chains, _random_cache
+from ..model.random_network import _chains
 from ..model.values import Array
 from .channel_file import StoredChannels
 from .variables import as_array, is_cells
@@ -34,6 +34,7 @@ USER_SETTINGS = {
     "noise": "noise",
 }
 SETTINGS = (*LIBRARY_KEYS, *ERRH_SETTINGS, *USER_SETTINGS)
+_POLICY_KEYS = ("zipf", "cache_policy", "cache_size")
 
 
 def network_from_channels(channels: Any, *, seed: int = 0, **settings: Any) -> Network:
@@ -48,7 +49,8 @@ def network_from_channels(channels: Any, *, seed: int = 0, **settings: Any) -> N
             or `cache_fraction`, `phase_bits`, `connection`, `antenna_power`, `errh_names`, `errh_positions`.
             Of users: `noise` (1), `requests` (user k asks for file k), `user_rf_chains`, `user_names`,
             `user_positions`.
-        seed: of the random caches that `cache_fraction` asks for.
+            Of caching, as in `random_network`: `zipf`, `cache_policy`, `cache_size`.
+        seed: of the caches and requests that these settings leave to chance.
 
     Example:
         >>> net = network_from_channels(np.ones((3, 2, 1, 8)), power="20 dB", fronthaul=[5, 10], rf_chains=2)
@@ -61,8 +63,7 @@ def network_from_channels(channels: Any, *, seed: int = 0, **settings: Any) -> N
         )
     links = StoredChannels(data, axes="user,errh,rx,tx").links()
     plan = Plan({}, [{} for _ in range(links.shape[1])], [{} for _ in links], links)
-    plan.apply(settings)
-    return plan.network(np.random.default_rng(values.whole(seed, "seed", least=0)))
+    return plan.with_settings(settings, seed)
 
 
 @dataclass
@@ -101,7 +102,18 @@ class Plan:
             elif key in USER_SETTINGS:
                 _spread(key, value, self.users, USER_SETTINGS[key], "user")
             else:
-                raise InputError(f"this network has no setting {key!r}. {suggestion(key, SETTINGS)}")
+                raise InputError(f"this network has no setting {key!r}. {suggestion(key, SETTINGS + _POLICY_KEYS)}")
+
+    def apply_but_caching(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """Like `apply`, but return the settings that `with_caching` must apply to the finished network."""
+        self.apply({key: value for key, value in settings.items() if key not in _POLICY_KEYS})
+        return {key: value for key, value in settings.items() if key in _POLICY_KEYS}
+
+    def with_settings(self, settings: Mapping[str, Any], seed: int) -> Network:
+        """The network with these settings, and with whatever they leave to chance drawn from the seed."""
+        policy = self.apply_but_caching(settings)
+        net = self.network(caching.caching_generators(seed)[0])
+        return caching.with_caching(net, seed, **policy) if policy else net
 
     def network(self, cache_rng: np.random.Generator) -> Network:
         users = [{"request": number, **_given(user)} for number, user in enumerate(self.users)]
@@ -131,7 +143,9 @@ def _add_errh(net: Network, errh: dict[str, Any], cache_rng: np.random.Generator
     antennas = values.whole(errh["antennas"], f"eRRH {errh['name']!r}: antennas")
     errh["rf_chains"] = _chains(errh.get("rf_chains"), antennas)
     if "cache_fraction" in errh:
-        errh["cache"] = _random_cache(cache_rng, net.library.files, net.library.subfiles, errh.pop("cache_fraction"))
+        library = net.library
+        size = caching.size_of_fraction(errh.pop("cache_fraction"), library.files, library.subfiles)
+        errh["cache"] = caching.filled_caches("random", {"own": size}, library, cache_rng)["own"]
     net.add_errh(**errh)
 
 

@@ -12,20 +12,27 @@ from typing import Any
 import numpy as np
 
 from ..model import values
+from ..model.caching import with_caching
 from ..model.errors import InputError
 from ..model.network import Network
-from ..model.options import OPTION_NAMES, Options
+from ..model.options import Options
 from ..model.random_network import DEFAULTS, random_network
 from .channel_file import PICK_KEYS, SOURCE_KEYS, StoredChannels
 from .paths import PathLike, existing_file, relative_path
-from .plan import ERRH_SETTINGS, LIBRARY_KEYS, SETTINGS, USER_SETTINGS, Plan, merged
+from .plan import ERRH_SETTINGS, USER_SETTINGS, Plan, merged
 from .problem_channels import MODEL_KEYS, draw_clustered_channels, set_written_links
+from .problem_tables import RANDOM_KEYS, check_tables
 from .toml_file import check_keys, read_toml
 
-_TABLES = ("library", "all_errhs", "errh", "all_users", "user", "channels", "link", "random", "solve")
-_NODE_KEYS = {"errh": tuple(ERRH_SETTINGS.values()), "user": tuple(USER_SETTINGS.values())}
-_FILE_KEYS = ("file", *SOURCE_KEYS, *PICK_KEYS)
-_RANDOM_KEYS = ("seed", *dict.fromkeys([*DEFAULTS, *SETTINGS]))
+_PER_NODE = {*ERRH_SETTINGS, *USER_SETTINGS} - {"antennas", "user_antennas"}
+_UNDONE_BY = {
+    "cache": ("cache_policy", "cache_size"),
+    "cache_fraction": ("cache", "cache_size"),
+    "cache_policy": ("cache",),
+    "cache_size": ("cache", "cache_fraction"),
+    "requests": ("zipf",),
+    "zipf": ("requests",),
+}
 
 
 def load_problem(path: PathLike) -> Problem:
@@ -71,7 +78,7 @@ class Problem:
     def __init__(self, tables: Mapping[str, Any], folder: PathLike = ".", name: str = "") -> None:
         self.tables, self.name = tables, name
         with self._named_errors():
-            _check_tables(tables)
+            check_tables(tables)
             self.options: dict[str, Any] = dict(tables.get("solve", {}))
             Options.checked(self.options)
             self._channels: Mapping[str, Any] = tables.get("channels", {})
@@ -106,7 +113,8 @@ class Problem:
         """
         with self._named_errors():
             if "random" in self.tables:
-                return _random_network(merged(self.tables["random"], overrides), draw)
+                written = {**self.tables["random"], **self.tables.get("caching", {})}
+                return _random_network(_overridden(written, overrides) | overrides, draw)
             own_keys = PICK_KEYS if self._file else MODEL_KEYS if "model" in self._channels else ()
             channels = {**self._channels, **{key: overrides.pop(key) for key in own_keys if key in overrides}}
             return self._explicit_network(channels, draw, overrides)
@@ -134,13 +142,16 @@ class Problem:
             values.index(draw, "draw", 1, "sets of channels")
         users, errhs = (None, None) if links is None else links.shape
         plan = Plan(dict(self.tables.get("library", {})), self._nodes("errh", errhs), self._nodes("user", users), links)
-        plan.apply(overrides)
+        caching = _overridden(self.tables.get("caching", {}), overrides)
+        if "cache" in overrides:
+            caching.pop("cache", None)
+        caching |= plan.apply_but_caching(overrides)
         channel_rng, cache_rng = np.random.default_rng([seed, int(draw or 0)]).spawn(2)
         net = plan.network(cache_rng)
         if "model" in channels:
             draw_clustered_channels(net, {key: channels[key] for key in MODEL_KEYS if key in channels}, channel_rng)
         set_written_links(net, self.tables.get("link", []))
-        return net
+        return with_caching(net, int(cache_rng.integers(2**63)), **caching) if caching else net
 
     def _nodes(self, kind: str, count: int | None) -> list[dict[str, Any]]:
         nodes = self.tables.get(kind) or [{}] * (count or 0)
@@ -161,71 +172,28 @@ class Problem:
             raise InputError(f"{self.name}: {error}" if self.name else str(error)) from None
 
 
+def _overridden(written: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """What the file says, without what would undo one of the overrides."""
+    undone = {key for override in overrides for key in _UNDONE_BY.get(override, ())}
+    return {key: value for key, value in written.items() if key not in undone}
+
+
 def _random_network(settings: dict[str, Any], draw: int | None) -> Network:
-    check_keys(settings, _RANDOM_KEYS, "the random network")
+    check_keys(settings, RANDOM_KEYS, "the random network")
     seed = settings.pop("seed", 0)
     seed = seed if draw is None else draw
-    if placed := [key for key in settings if key.endswith("_positions")]:
-        raise InputError(
-            f"{placed[0]} cannot move random nodes; list the nodes, with model = 'clustered' in [channels]."
-        )
-    # The model takes one value for all nodes. The rest is applied to what it drew.
-    drawn = {
+    # The model takes one value for all nodes. Values per node are applied to what it drew.
+    later = {
         key: value
         for key, value in settings.items()
-        if key in DEFAULTS
-        and (key not in SETTINGS or key in ("streams", "antennas", "user_antennas") or np.isscalar(value))
+        if key not in DEFAULTS
+        or key == "cache"
+        or (key in _PER_NODE and isinstance(value, list | tuple | dict | np.ndarray))
     }
-    net = random_network(seed, **drawn)
-    if len(drawn) == len(settings):
+    net = random_network(seed, **{key: value for key, value in settings.items() if key not in later})
+    if not later:
         return net
     plan = Plan.of(net)
-    plan.apply({key: value for key, value in settings.items() if key not in drawn})
-    return plan.network(np.random.default_rng(int(seed)))
-
-
-def _check_tables(tables: Mapping[str, Any]) -> None:
-    homes = {"library": LIBRARY_KEYS, "solve": OPTION_NAMES}
-    for home, keys in homes.items():
-        if stray := [key for key in tables if key in keys and not isinstance(tables[key], Mapping)]:
-            raise InputError(f"the key {stray[0]!r} stands before any table; move it under [{home}].")
-    check_keys(tables, _TABLES, "the file")
-    for home, keys in (*homes.items(), ("random", _RANDOM_KEYS)):
-        check_keys(tables.get(home, {}), keys, f"[{home}]")
-    for kind, keys in _NODE_KEYS.items():
-        _check_node(tables.get(f"all_{kind}s", {}), [key for key in keys if key != "name"], f"[all_{kind}s]")
-        for number, node in enumerate(_repeated(tables, kind)):
-            name = node.get("name") if isinstance(node, Mapping) else None
-            _check_node(node, keys, f"[[{kind}]] {f'number {number + 1}' if name is None else repr(name)}")
-    for link in _repeated(tables, "link"):
-        check_keys(link, ("user", "errh", "channel"), "[[link]]", required=("user", "errh", "channel"))
-    if "random" in tables:
-        if others := [name for name in tables if name not in ("random", "solve")]:
-            raise InputError(f"[random] draws the whole network; remove [{others[0]}] and set its keys in [random].")
-    elif "channels" in tables:
-        _check_channels(tables["channels"])
-    elif "link" not in tables:
-        raise InputError("there are no channels; add a [channels] table, [[link]] tables or a [random] table.")
-
-
-def _repeated(tables: Mapping[str, Any], name: str) -> list[Any]:
-    if not isinstance(tables.get(name, []), list):
-        raise InputError(f"[{name}] repeats, so it takes double brackets: [[{name}]].")
-    return list(tables.get(name, []))
-
-
-def _check_node(node: Any, keys: Any, where: str) -> None:
-    check_keys(node, keys, where)
-    if "cache" in node and "cache_fraction" in node:
-        raise InputError(f"{where} has both cache and cache_fraction; give only one of them.")
-
-
-def _check_channels(table: Any) -> None:
-    check_keys(table, (*_FILE_KEYS, "model", *MODEL_KEYS, "seed"), "[channels]")
-    if ("file" in table) == ("model" in table):
-        raise InputError('[channels] needs either file = "NAME" or model = "clustered".')
-    source, other_keys = ("file", MODEL_KEYS) if "file" in table else ("model", _FILE_KEYS)
-    if foreign := [key for key in table if key in other_keys]:
-        raise InputError(f"[channels] has {foreign[0]!r}, which has no meaning beside {source!r}; remove it.")
-    if source == "model":
-        values.choice(table["model"], "[channels] model", ["clustered"])
+    plan.apply(later)
+    net = plan.network(np.random.default_rng(int(seed)))
+    return with_caching(net, seed, cache_policy=settings.get("cache_policy")) if "cache_fraction" in later else net

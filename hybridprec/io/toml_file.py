@@ -26,6 +26,8 @@ _STRING_OR_COMMENT = re.compile(r"""("{3}[\s\S]*?"{3}|'{3}[\s\S]*?'{3}|"(?:\\.|[
 # What word processors and web pages put in the place of quotes, spaces and the minus sign.
 _PLAIN_QUOTES = str.maketrans("\u201c\u201d\u201e\u2018\u2019", '"""\'\'')
 _PLAIN_SPACING = str.maketrans("\u00a0\u202f\u2009\u3000\u2212\u2013", "    --", "\u200b\ufeff")
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+_CODE_FENCE = re.compile(r"\A\s*```\w*$|^```\s*\Z", re.MULTILINE)
 _HINTS = (
     (r'"[^"]*\\', "Write paths with forward slashes, or in single quotes."),
     (r"=\s*[-+]?\d+,\d", "Write decimals with a point, and lists in square brackets."),
@@ -49,13 +51,15 @@ def read_toml(path: PathLike) -> dict[str, Any]:
         raise InputError(f"{path} is past the limit of {MAX_TEXT_BYTES:,} bytes; keep channels in their own file.")
     text = unicodedata.normalize("NFC", _decoded(data, path))
     text = re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a\0")
+    if not text.strip():
+        raise InputError(f"{path} is empty; `hybridprec new` writes a problem file to start from.")
     if text.startswith("{\\rtf") or "\0" in text:
         raise InputError(f"{path} is not plain text; give a TOML file, saved as plain text.")
     try:
         try:
             return tomllib.loads(text)
         except tomllib.TOMLDecodeError:
-            text = _outside_strings(_outside_strings(text, _PLAIN_QUOTES), _PLAIN_SPACING)
+            text = _outside_strings(_outside_strings(_CODE_FENCE.sub("", text), _PLAIN_QUOTES), _PLAIN_SPACING)
             return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {_explained(error, text)}") from None
@@ -84,13 +88,22 @@ def _decoded(data: bytes, path: PathLike) -> str:
     except UnicodeDecodeError:
         if encoding is not None:
             raise InputError(f"{path} is cut short or is not text; save it again as UTF-8.") from None
-    text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    # The file does not say which code page it uses. That matters only outside comments.
-    guessed = [part for part in _STRING_OR_COMMENT.findall(text) if not (part.isascii() or part.startswith("#"))]
-    if guessed and "\0" not in text:
-        message = f"{path} is not UTF-8, so it was read as Windows-1252. If {guessed[0]} is wrong, save it as UTF-8."
-        warnings.warn(message, HybridprecWarning, stacklevel=3)
-    return text
+    return _with_western_bytes(data.decode("utf-8-sig", errors="surrogateescape"), path)
+
+
+def _with_western_bytes(text: str, path: PathLike) -> str:
+    """Read the bytes that are not UTF-8 as Windows-1252. The file does not name its code page, so this is a guess."""
+    for part in _STRING_OR_COMMENT.finditer(text):
+        guess = part[0].translate(_WESTERN)
+        if guess == part[0] or guess.startswith("#") or "\0" in text:
+            continue
+        line = text.count("\n", 0, part.start()) + 1
+        # Western words have an accent here and there. Other scripts give runs of them.
+        if re.search(r"[^\x00-\x7f]{3}", guess):
+            raise InputError(f"{path}: line {line} is not UTF-8, and its code page is unknown; save the file as UTF-8.")
+        message = f"{path} is not UTF-8, so it was read as Windows-1252. If {guess} is wrong, save it as UTF-8."
+        warnings.warn(message, HybridprecWarning, stacklevel=4)
+    return text.translate(_WESTERN)
 
 
 def _outside_strings(text: str, replacements: Mapping[int, Any]) -> str:
