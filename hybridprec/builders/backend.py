@@ -12,6 +12,7 @@ import picos
 from ..model import values
 from ..model.errors import SolverError
 from ..model.options import SOLVERS
+from .kkt import structured_solver
 from .licence import licence_fault, mosek_obstacle
 
 _MAX_ITERATIONS = 60
@@ -67,7 +68,7 @@ class Backend:
                 yield self._mosek_settings(tolerance)
         if self.requested == "mosek":
             return
-        yield self._cvxopt_settings(self.tolerance, "chol")
+        yield self._cvxopt_settings(self.tolerance, structured_solver(problem))
         yield self._cvxopt_settings(max(self.tolerance, 1e-7), "qr")
         size = sum(map(len, problem.constraints.values())) + sum(x.dim for x in problem.variables.values())
         yield self._cvxopt_settings(_ROUGH, "ldl" if size <= _LARGEST_LDL else "qr")
@@ -81,7 +82,7 @@ class Backend:
             **dict.fromkeys(("abs_prim_fsb_tol", "abs_dual_fsb_tol", "rel_ipm_opt_tol"), tolerance),
         }
 
-    def _cvxopt_settings(self, tolerance: float, factorisation: str) -> dict[str, Any]:
+    def _cvxopt_settings(self, tolerance: float, factorisation: Any) -> dict[str, Any]:
         return {
             "solver": "cvxopt",
             "cvxopt_kktsolver": factorisation,
