@@ -27,6 +27,7 @@ class Result:
     polish_gain: float | None = None
     notes: tuple[str, ...] = ()
     prices: Array | None = None  # [eRRH, 2]: rate per bit of fronthaul, and per dB of power
+    bound: float = math.inf  # a proven bound on this instance that came for free
 
     @property
     def rate(self) -> float:

@@ -1,0 +1,72 @@
+"""Make any point feasible without disturbing the nulls that its beams have formed."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....model.values import Array
+from .compiling import kernel
+from .functions import constraint_values, mix_digital, power_use, unpack
+from .small_matrices import invert, row_gram
+from .structures import Layout, Signals
+
+
+@kernel
+def restore_and_evaluate(layout: Layout, point: Array, signals: Signals) -> Array:
+    """Move the point into the fronthaul and power limits, and return the constraints' values there."""
+    unpack(layout, point, signals)
+    loads = np.zeros(len(layout.ranks))
+    for errh in range(len(loads)):
+        if layout.ranks[errh] > 0:
+            loads[errh] = _coarsen_quantizer(layout, point, signals, errh)
+    use = power_use(layout, signals)
+    worst = 1.0
+    for row in range(len(use)):
+        worst = max(worst, use[row])
+    if worst > 1:
+        # One factor for all eRRHs: separate ones would undo the interference that they cancel for each other.
+        for errh in range(len(loads)):
+            _scale_columns(layout, point, signals, errh, np.int64(0), 1 / np.sqrt(worst))
+        for row in range(len(use)):
+            use[row] /= worst
+    return constraint_values(layout, signals, use, loads)
+
+
+@kernel
+def _coarsen_quantizer(layout: Layout, point: Array, signals: Signals, errh: int) -> float:
+    """Raise the quantization noise until the fronthaul suffices, and return the load."""
+    entries, rank, quantized = signals.entries[errh], layout.ranks[errh], layout.quantized[errh]
+    capacity = layout.offsets[layout.fronthaul_row[errh]]
+    signal = row_gram(entries, rank, quantized, np.int64(0), layout.streams)
+    noise = row_gram(entries, rank, quantized, layout.streams, len(quantized))
+    output = noise.copy()
+    noise_log_det = invert(output, rank)
+    log_scale, load = 0.0, 0.0
+    # The load is convex and falling in the noise's log scale, so Newton's steps approach the root from one side.
+    for _ in range(60):
+        for row in range(rank):
+            for column in range(rank):
+                output[row, column] = signal[row, column] * np.exp(-log_scale) + noise[row, column]
+        load = invert(output, rank) - noise_log_det
+        if not load > capacity * (1 + 1e-10) + 1e-14:
+            break
+        slope = 0.0
+        for row in range(rank):
+            for column in range(rank):
+                slope += (output[row, column] * signal[column, row]).real
+        log_scale += (load - capacity) / slope * np.exp(log_scale)
+    if log_scale > 0:
+        _scale_columns(layout, point, signals, errh, layout.streams, np.exp(log_scale / 2))
+    return load
+
+
+@kernel
+def _scale_columns(layout: Layout, point: Array, signals: Signals, errh: int, first: int, factor: float) -> None:
+    for column in range(first, layout.entry_at.shape[1]):
+        at = layout.entry_at[errh, column]
+        if at >= 0:
+            for row in range(layout.ranks[errh] if layout.quantized[errh, column] else layout.chains[errh]):
+                signals.entries[errh, row, column] *= factor
+                point[at + 2 * row] *= factor
+                point[at + 2 * row + 1] *= factor
+    mix_digital(layout, signals, errh)

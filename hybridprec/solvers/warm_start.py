@@ -1,0 +1,50 @@
+"""Turn a design made for one problem into a start for another."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..model import feasibility
+from ..model.design import Design, Precoders, stacked
+from ..model.errors import InputError
+from ..model.formulas import adjoint
+from ..model.instance import Instance
+from .joint.starts import from_beams
+
+
+def start_from(instance: Instance, design: Design, seed: int) -> Precoders:
+    """A feasible design for this instance, close to one for the same nodes and requests under other limits."""
+    if not isinstance(design, Design):
+        raise InputError(f"start is a {type(design).__name__}; give a Solution or a Design.")
+    is_hybrid = any(not np.array_equal(analog, np.eye(len(analog))) for analog in design.analog.values())
+    try:
+        given = stacked(replace(instance, hybrid=is_hybrid), design)
+    except InputError as error:
+        raise InputError(f"start does not fit this network: {error}") from None
+    if not instance.hybrid:
+        given = as_digital(given)
+    elif not is_hybrid:
+        given = _as_hybrid(instance, given, seed)
+    else:
+        settable = [errh.analog_from(np.angle(analog)) for errh, analog in zip(instance.errhs, given.analog)]
+        given = given._replace(analog=settable)
+    return feasibility.restored(instance, given)
+
+
+def as_digital(precoders: Precoders) -> Precoders:
+    """The fully digital design that transmits the same signal."""
+    return Precoders(
+        [np.eye(len(analog), dtype=complex) for analog in precoders.analog],
+        [analog @ digital for analog, digital in zip(precoders.analog, precoders.digital)],
+        [analog @ noise @ adjoint(analog) for analog, noise in zip(precoders.analog, precoders.quantization)],
+    )
+
+
+def _as_hybrid(instance: Instance, digital: Precoders, seed: int) -> Precoders:
+    beams = np.zeros((len(instance.errhs), instance.channels.shape[3], len(instance.subfile_of_stream)), dtype=complex)
+    for target, errh, sent in zip(beams, instance.errhs, digital.digital):
+        target[: errh.antennas] = sent / np.sqrt(errh.power or 1.0)
+    fitted = from_beams(instance, beams, np.random.default_rng(seed))
+    return fitted._replace(analog=[errh.analog_from(np.angle(a)) for errh, a in zip(instance.errhs, fitted.analog)])
