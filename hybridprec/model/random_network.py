@@ -113,8 +113,3 @@ def _caches(given: dict[str, Any], errhs: int, library: Library, rng: np.random.
     sizes = caching.cache_sizes(given["cache_size"], dict.fromkeys(names, usual), library)
     filled = caching.filled_caches(given["cache_policy"], sizes, library, rng)
     return filled | caching.given_caches(given["cache"], names)
-
-
-def _random_cache(rng: np.random.Generator, files: int, subfiles: int, fraction: Any) -> list[values.Subfile]:
-    count = caching.size_of_fraction(fraction, files, subfiles)
-    return [divmod(entry, subfiles) for entry in rng.permutation(files * subfiles)[:count].tolist()]
