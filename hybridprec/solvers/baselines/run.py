@@ -13,10 +13,13 @@ from ...model.errors import InputError
 from ...model.formulas import adjoint
 from ...model.instance import Instance
 from ...model.options import Options
+from ...model.values import Array
 from ..result import Monitor, Result
 from .factorisation import WEAKEST_DIRECTION, omp_analog, pe_altmin_analog
 from .power import allocate_power
 from .zero_forcing import zero_forcing_designs
+
+_WEAKEST_STREAM = 0.1  # in amplitude, beside the strongest of the same file
 
 
 def run_baseline(
@@ -28,7 +31,7 @@ def run_baseline(
         designs = zero_forcing_designs(unit)
     elif instance.hybrid:
         target = scaling.to_normalised(instance, digital_target().precoders)
-        designs = iter([_factorised(unit, target, options)])
+        designs = (_factorised(unit, target, emphasis, options) for emphasis in (_equalising(unit, target), 1.0))
     else:
         raise InputError(
             f"method {options.method!r} splits a digital precoder into an analog and a digital one, so it cannot serve "
@@ -50,14 +53,25 @@ def run_baseline(
     )
 
 
-def _factorised(instance: Instance, target: Precoders, options: Options) -> Precoders:
-    """Each eRRH's analog precoder, and the least-squares fit of the target's beams and quantization noise to it."""
+def _equalising(instance: Instance, target: Precoders) -> Array:
+    """[stream]: factors that give the target's streams equal power, as the published algorithms assume.
+
+    Without them, the fit neglects users who need little power. Streams that the target all but drops stay weak.
+    """
+    norms, file = np.linalg.norm(np.vstack(target.digital), axis=0), instance.subfile_of_stream // instance.parts
+    strongest = np.zeros(len(instance.files))
+    np.maximum.at(strongest, file, norms)
+    return 1 / np.maximum(norms, np.where(strongest > 0, _WEAKEST_STREAM * strongest, 1.0)[file])
+
+
+def _factorised(instance: Instance, target: Precoders, emphasis: Array | float, options: Options) -> Precoders:
+    """Analog precoders for the target with its streams scaled by `emphasis`, and its least-squares fit to them."""
     design, rng = Precoders([], [], []), np.random.default_rng(options.seed)
     for number, (errh, _, beams, covariance) in enumerate(zip(instance.errhs, *target)):
         if options.method == "omp":
-            analog = omp_analog(errh, beams, instance.channels[:, number, :, : errh.antennas])
+            analog = omp_analog(errh, beams * emphasis, instance.channels[:, number, :, : errh.antennas])
         else:
-            analog = pe_altmin_analog(errh, beams, rng)
+            analog = pe_altmin_analog(errh, beams * emphasis, rng)
         fit = np.linalg.pinv(analog, rtol=WEAKEST_DIRECTION)
         design.analog.append(analog)
         design.digital.append(fit @ beams)
