@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import difflib
 import importlib
 import io
 import os
@@ -38,6 +39,15 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(**{"allow_abbrev": False, **settings})
         # argparse would take the value in `--noise -87dBm` for a flag.
         self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def parse_known_args(self, *arguments: Any, **settings: Any) -> Any:
+        args, unknown = super().parse_known_args(*arguments, **settings)
+        for word in unknown:
+            nearest = difflib.get_close_matches(word.partition("=")[0], self._option_string_actions, n=1)
+            if word.startswith("-"):
+                self.error(f"there is no flag {word}" + (f"; the nearest is {nearest[0]}" if nearest else ""))
+            self.error(f"{word!r} is left over; put quotes round a value that has a space")
+        return args, unknown
 
     def error(self, message: str) -> NoReturn:
         self.exit(EXIT_ERROR, f"error: {message}. See `{self.prog} --help`.\n")

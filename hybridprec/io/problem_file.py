@@ -180,6 +180,7 @@ def _overridden(written: Mapping[str, Any], overrides: Mapping[str, Any]) -> dic
 
 def _random_network(settings: dict[str, Any], draw: int | None) -> Network:
     check_keys(settings, RANDOM_KEYS, "the random network")
+    settings = {key: value for key, value in settings.items() if value is not None}
     seed = settings.pop("seed", 0)
     seed = seed if draw is None else draw
     # The model takes one value for all nodes. Values per node are applied to what it drew.
