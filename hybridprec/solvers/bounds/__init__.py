@@ -20,11 +20,21 @@ from .uplink import add_uplink
 __all__ = ["quick_bound", "upper_bound"]
 
 Family = Callable[[Programme, Relaxation, Lone], None]
+
+
+def add_priced_cuts(programme: Programme, relaxed: Relaxation, lone: Lone) -> None:
+    """Add the cut sets. Where they bind, the best prices change, so search for those again."""
+    before = programme.bound
+    add_cuts(programme, relaxed, lone)
+    if 0 < programme.bound < before * (1 - 1e-6):
+        add_sharing(programme, relaxed, lone)
+
+
 # Each starts from what those before it proved.
 FAMILIES: dict[str, Family] = {
     "decoding": add_decoding,
-    "cut sets": add_cuts,
     "shared prices": add_sharing,
+    "cut sets": add_priced_cuts,
     "uplink": add_uplink,
     "broadcast": add_broadcast,
 }

@@ -34,7 +34,21 @@ def lone_bounds(relaxed: Relaxation) -> Lone:
         streams=np.column_stack([streams.sum(axis=1), np.ones(len(streams), int), streams]),
     )
     rates = capacities(gains)
-    return Lone(rates[:, 0], rates[:, 2:], rates[:, 1], np.minimum(gains[:, 0], gains[:, 1, :1]))
+    parts = np.minimum(rates[:, 2:], streams * np.log1p(_quantized_snr(relaxed) / streams) / np.log(2))
+    return Lone(rates[:, 0], parts, rates[:, 1], np.minimum(gains[:, 0], gains[:, 1, :1]))
+
+
+def _quantized_snr(relaxed: Relaxation) -> Array:
+    """[user, part]: a bound on the streams' summed signal-to-noise ratio. Exact for one link of single antennas."""
+    quantized = relaxed.quantized[relaxed.file_of_user]
+    amplitudes = np.sqrt(relaxed.snr[:, None] * relaxed.signal_share[relaxed.file_of_user])
+    amplitudes *= relaxed.available[relaxed.file_of_user]
+    slopes = quantized * amplitudes / relaxed.quantizer_snr
+    # The best share of a link to bound by its quantizer is its slope times the amplitude left to the radio.
+    order = np.argsort(slopes, axis=2)
+    sums, loads = (np.take_along_axis(terms, order, 2).cumsum(axis=2) for terms in (amplitudes, amplitudes * slopes))
+    shares = np.minimum(slopes * (sums / (1 + loads)).max(axis=2, keepdims=True), 1.0)
+    return shares**2 @ relaxed.quantizer_snr + ((1 - shares) * amplitudes).sum(axis=2) ** 2
 
 
 def capacities(gains: Array) -> Array:

@@ -59,13 +59,10 @@ class PricedFiles:
         self.limited = self.senders & ~(members @ (available & ~quantized))  # all that it sends is quantized
         self.has_bypass = self.limited.any(axis=2)
 
-        bits = np.where(quantized.any(axis=(0, 1)), np.maximum(relaxed.instance.fronthaul, 1e-30), 1.0)
-        self.root_ratio = np.sqrt(np.expm1(bits * math.log(2)))
-        # Quantization noise takes at least 2^-C of the power of a quantized signal.
-        costs = np.where(quantized, -1 / np.expm1(-bits * math.log(2)), 1.0)
-        cheapest = np.where(available, costs, costs.max()).min(axis=1, keepdims=True)
-        self.cheapest = cheapest
-        self.surcharge = np.where(available, costs - cheapest, 0.0)
+        self.root_ratio = np.sqrt(relaxed.quantizer_snr)
+        costs = 1 / relaxed.signal_share
+        self.cheapest = np.where(available, costs, costs.max(axis=1, keepdims=True)).min(axis=1, keepdims=True)
+        self.surcharge = np.where(available, costs - self.cheapest, 0.0)
 
         self.streams = relaxed.streams
         self.members = members

@@ -32,6 +32,7 @@ class Programme:
         self.caps = caps  # [file, part]
         self.rows = np.zeros((0, caps.size))
         self.limits = np.zeros(0)
+        self.is_searched = np.zeros(0, bool)  # the row is one of many alike that a search left
         self.bound = np.inf
         self.tighten(np.inf)
 
@@ -41,18 +42,19 @@ class Programme:
         self.bound = min(self.bound, float(bound) * (1 + MARGIN))
         self.caps = np.minimum(self.caps, self.bound * self.weights[:, None])
 
-    def add(self, rows: Array, limits: Array) -> None:
+    def add(self, rows: Array, limits: Array, searched: bool = False) -> None:
         """Add inequalities, but for those that the caps imply."""
         binds = (rows @ self.caps.ravel() > limits) & np.isfinite(rows).all(axis=1)
         self.rows = np.vstack([self.rows, rows[binds]])
         self.limits = np.append(self.limits, limits[binds])
+        self.is_searched = np.append(self.is_searched, np.full(binds.sum(), searched))
 
     def take(self, proofs: list[Proof]) -> None:
         """Take in the best of the proofs that a search found. Together they may prove more than any one."""
         if proofs:
             bounds, rows, limits = zip(*sorted(proofs, key=lambda proof: proof.bound)[:KEPT_PROOFS])
             self.tighten(bounds[0])
-            self.add(np.array(rows), np.array(limits))
+            self.add(np.array(rows), np.array(limits), searched=True)
             self.solve()
 
     def solve(self) -> None:

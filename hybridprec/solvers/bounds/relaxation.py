@@ -72,6 +72,17 @@ class Relaxation:
         """[user, eRRH]: the squared Frobenius norms of the scaled channels."""
         return self.instance.gains * self.amplitudes**2
 
+    @cached_property
+    def quantizer_snr(self) -> Array:
+        """[eRRH]: 2^C - 1, which the signal-to-noise ratios of all the streams that it quantizes must share."""
+        bits = np.where(self.quantized.any(axis=(0, 1)), np.maximum(self.instance.fronthaul, 1e-30), 1.0)
+        return np.expm1(bits * np.log(2))
+
+    @cached_property
+    def signal_share(self) -> Array:
+        """[file, part, eRRH]: the most of a subfile's power that is not quantization noise."""
+        return np.where(self.quantized, self.quantizer_snr / (1 + self.quantizer_snr), 1.0)
+
     @property
     def rx(self) -> int:
         return int(self.instance.channels.shape[2])

@@ -57,9 +57,11 @@ class Dual:
         self.priced, self.programme = priced, programme
         self.proofs: list[Proof] = []
         self.file_unit = 1 / capacities
-        self.row_unit = 1 / np.maximum((programme.rows * np.repeat(capacities, priced.streams.shape[1])).max(1), 1e-300)
-        parts = [*priced.start(), np.ones(len(capacities)), np.full(len(programme.rows), 0.2)]
-        parts.append(np.full(programme.caps.shape, 0.2))
+        self.rows, self.limits = programme.rows[~programme.is_searched], programme.limits[~programme.is_searched]
+        self.row_unit = 1 / (self.rows * np.repeat(capacities, priced.streams.shape[1])).max(axis=1)
+        # Rows and caps start small, or they would take all of a file's weight before its prices have settled.
+        row_roots = np.full(len(self.rows), 0.2 / math.sqrt(max(len(self.rows), 1)))
+        parts = [*priced.start(), np.ones(len(capacities)), row_roots, np.full(programme.caps.shape, 0.2)]
         self.shapes = [part.shape for part in parts]
         self.ends = np.cumsum([part.size for part in parts]).tolist()
         self.start = np.concatenate([part.ravel() for part in parts])
@@ -70,13 +72,13 @@ class Dual:
             point[start:end].reshape(shape) for start, end, shape in zip([0, *self.ends], self.ends, self.shapes)
         )
         shares, row_prices = self.file_unit * file_roots**2, self.row_unit * row_roots**2
-        unpaid = np.maximum(shares[:, None] - (row_prices @ programme.rows).reshape(angle.shape), 0.0)
+        unpaid = np.maximum(shares[:, None] - (row_prices @ self.rows).reshape(angle.shape), 0.0)
         on_radio, on_cap = np.cos(angle) ** 2, np.sin(angle) ** 2
         try:
             support = self.priced.support(unpaid * on_radio, Prices(*prices))
         except np.linalg.LinAlgError:
             return math.inf, point
-        total = support.value + row_prices @ programme.limits + (unpaid * on_cap * programme.caps).sum()
+        total = support.value + row_prices @ self.limits + (unpaid * on_cap * programme.caps).sum()
         demand = shares @ programme.weights
         if not 0 < total / demand < math.inf:
             return math.inf, point
@@ -85,7 +87,7 @@ class Dual:
         gradient = [
             *support.gradient,
             (rates.sum(axis=1) - total / demand * programme.weights) * 2 * self.file_unit * file_roots,
-            (programme.limits - programme.rows @ rates.ravel()) * 2 * self.row_unit * row_roots,
+            (self.limits - self.rows @ rates.ravel()) * 2 * self.row_unit * row_roots,
             (programme.caps - support.rates) * unpaid * np.sin(2 * angle),
         ]
         return math.log(total / demand), np.concatenate([part.ravel() for part in gradient]) / total
