@@ -100,6 +100,12 @@ def test_the_optimiser_learns_local_tastes(transfer):
     assert (found.comparison["gain_low"].iloc[1:] > 0).all()
 
 
+def test_true_solves_mend_a_useless_estimate(monkeypatch):
+    monkeypatch.setattr(Estimate, "rates", lambda _, held, rows: np.zeros(len(rows)))
+    found = hp.place_caches(two_cells, cache_size=[1, 4], draws=20, test_draws=2, transfer="hard")
+    assert found.cache["west"] == [(3, 0)]
+
+
 def test_the_estimate_is_exact_for_separate_links():
     nets, held = [two_cells(seed) for seed in range(12)], np.zeros((4, 1, 2), dtype=bool)
     held[3, 0, 0] = held[2, 0, 1] = True
@@ -154,17 +160,19 @@ def test_the_comparison_is_a_sweep_on_unseen_draws(monkeypatch):
 def test_stored_channels_are_split_between_search_and_test(tmp_path):
     np.save(tmp_path / "h.npy", np.arange(1.0, 6.0).reshape(5, 1, 1, 1, 1))
     (tmp_path / "p.toml").write_text('[library]\nfiles = 3\n[channels]\nfile = "h.npy"\naxes = "draw,user,errh,rx,tx"')
-    trials = placement._Trials(tmp_path / "p.toml", 1.0, 1, 0, {}, None)
+    trials = placement.Trials(tmp_path / "p.toml", 1.0, 1, 0, {}, None)
 
     def gains(first):
         return {trials.network(first + draw).channel("user0", "errh0").item() for draw in range(10)}
 
-    assert (gains(0), gains(placement._FIRST_TRAINING_DRAW)) == ({1, 2, 3}, {4, 5})
+    assert (gains(0), gains(placement.FIRST_TRAINING_DRAW)) == ({1, 2, 3}, {4, 5})
 
 
 def test_place_refuses_clearly():
     with pytest.raises(hp.InputError, match="no room"):
         hp.place_caches(two_cells)
+    with pytest.raises(hp.InputError, match="give zipf"):
+        hp.place_caches(hp.random_network())
     with pytest.raises(hp.InputError, match="cache_policy fixes"):
         hp.place_caches(cache_policy="distinct")
     with pytest.raises(hp.InputError, match="Did you mean 'fronthaul'"):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,20 +17,19 @@ from ..model import caching, values
 from ..model.errors import HybridprecWarning, InputError
 from ..model.instance import Instance
 from ..model.network import Network
-from ..model.options import Options
 from ..model.values import Array, Subfile
-from .placement_estimate import Draw, Estimate, improved
-from .sources import source_of
+from .placement_estimate import Draw, Estimate, improved, neighbours
+from .placement_trials import FIRST_TRAINING_DRAW, Trials
 from .statistics import mean_interval
-from .study import Study
 from .tasks import one_thread
 
 OPTIMIZED = "optimized"
-# Training draws are numbered from here, so that no sweep with the same seed meets them.
-_FIRST_TRAINING_DRAW = 2**31
 _MOST_DRAWS = 1_000_000
 _ESTIMATED_PER_SOLVED = 10
 _ROUND = 25  # draws after which clearly worse candidates leave the race
+_REFINING_SOLVES = 5  # per training draw
+_SHORTLIST = 4  # random exchanges, of which the estimate picks one to solve
+_PATIENCE = 6  # draws on which an exchange matters, before it may be given up
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,7 +82,7 @@ def place_caches(
     for key in fixed.keys() & {"cache", "cache_policy", "assignment"}:
         raise InputError(f"{key} fixes what placing the caches would change; leave it out.")
     with one_thread(), _warnings_once(), tqdm(unit=" solves", disable=not progress) as bar:
-        trials = _Trials(network, zipf, cache_size, seed, fixed, bar)
+        trials = Trials(network, zipf, cache_size, seed, fixed, bar)
         best = _search(trials, draws, np.random.default_rng(trials.study.seed))
         bar.set_description("testing")
         rates = np.array([trials.rates(draw, [best, *trials.policies(draw)]) for draw in range(test_draws)]).T
@@ -94,9 +93,9 @@ def place_caches(
     return Placement(trials.named(best), comparison, trials.solves)
 
 
-def _search(trials: _Trials, draws: int, rng: np.random.Generator) -> Array:
+def _search(trials: Trials, draws: int, rng: np.random.Generator) -> Array:
     """Fit the estimate to the policies' true rates, improve each policy on it, and race all of them on true rates."""
-    training = range(_FIRST_TRAINING_DRAW, _FIRST_TRAINING_DRAW + draws * _ESTIMATED_PER_SOLVED)
+    training = range(FIRST_TRAINING_DRAW, FIRST_TRAINING_DRAW + draws * _ESTIMATED_PER_SOLVED)
     trials.bar.set_description("sampling")
     estimate = Estimate(
         [Draw.of(Instance.of(trials.network(draw), trials.options)) for draw in training], trials.options
@@ -108,10 +107,11 @@ def _search(trials: _Trials, draws: int, rng: np.random.Generator) -> Array:
     trials.bar.set_description("searching")
     candidates = [*policies[0][:2], *(improved(estimate, start, rng) for start in policies[0])]
     trials.bar.set_description("confirming")
-    return _race(trials, list({held.tobytes(): held for held in candidates}.values()), training[:draws])
+    best = _race(trials, list({held.tobytes(): held for held in candidates}.values()), training[:draws])
+    return _refined(trials, estimate, best, training[:draws], rng)
 
 
-def _race(trials: _Trials, candidates: list[Array], draws: range) -> Array:
+def _race(trials: Trials, candidates: list[Array], draws: range) -> Array:
     rates = np.zeros((len(candidates), 0))
     for first in range(0, len(draws), _ROUND):
         if len(candidates) == 1:
@@ -122,73 +122,26 @@ def _race(trials: _Trials, candidates: list[Array], draws: range) -> Array:
     return candidates[int(rates.sum(axis=1).argmax())]
 
 
-class _Trials:
-    """Numbered draws of the network, and the true rates of placements, which are [file, part, eRRH] masks."""
-
-    def __init__(self, network: Any, zipf: Any, cache_size: Any, seed: int, fixed: dict[str, Any], bar: Any) -> None:
-        self.source, self.zipf, self.bar, self.solves = source_of(network), zipf, bar, 0
-        settings = {"starts": 1} | self.source.options() | fixed
-        self.source.check(settings)
-        self.study = Study.checked(None, None, settings, seed, None, (), self.source.describe())
-        self.case = self.study.cases[0]
-        self.options = Options.checked(self.case.options)
-        first = self.source.network(self.study, self.case, 0)
-        Instance.of(first, self.options)
-        self.library, self._outline = first.library, _outline(first)
-        present = {name: len(errh.cache) for name, errh in first.errhs.items()}
-        self.sizes = caching.cache_sizes(cache_size, present, self.library)
-        if not any(self.sizes.values()):
-            raise InputError("the caches have no room, so there is nothing to place; give a cache_size in subfiles.")
-        self._known: dict[tuple[int, bytes], float] = {}
-
-    def network(self, draw: int) -> Network:
-        channels, stored = draw, self.source.draws
-        if stored is not None:
-            # Stored channels run out, so each half serves one side again and again, with new requests.
-            tested, is_training = (stored + 1) // 2, draw >= _FIRST_TRAINING_DRAW and stored > 1
-            channels = tested + draw % (stored - tested) if is_training else draw % tested
-        net = self.source.network(self.study, self.case, channels)
-        if _outline(net) != self._outline:
-            raise InputError("the draws differ in their eRRHs' names, number of users or library; keep those the same.")
-        return net if self.zipf is None else caching.with_caching(net, self.study.draw_seed(draw), self.zipf)
-
-    def policies(self, draw: int) -> list[Array]:
-        """The placement of each policy. The random one changes with the draw."""
-        rng = caching.caching_generators(self.study.draw_seed(draw))[0]
-        masks = np.zeros(
-            (len(caching.POLICIES), self.library.files, self.library.subfiles, len(self.sizes)), dtype=bool
-        )
-        for mask, policy in zip(masks, caching.POLICIES):
-            for errh, subfiles in enumerate(caching.filled_caches(policy, self.sizes, self.library, rng).values()):
-                for file, part in subfiles:
-                    mask[file, part, errh] = True
-        return list(masks)
-
-    def named(self, held: Array) -> dict[str, list[Subfile]]:
-        return {
-            name: [(file, part) for file, part in np.argwhere(held[:, :, errh]).tolist()]
-            for errh, name in enumerate(self.sizes)
-        }
-
-    def rates(self, draw: int, placements: Sequence[Array]) -> list[float]:
-        """Placements that agree on the requested files share one solve."""
-        from ..solvers.solve import solve
-
-        net, seed = self.network(draw), self.study.draw_seed(draw)
-        requested = [user.request for user in net.users.values()]
-        keys = [(draw, held[requested].tobytes()) for held in placements]
-        for key, held in zip(keys, placements):
-            if key not in self._known:
-                placed = caching.with_caching(net, seed, cache=self.named(held))
-                self._known[key] = solve(placed, **(self.case.options | {"seed": seed})).min_rate
-                self.solves += 1
-                self.bar.update()
-        return [self._known[key] for key in keys]
+def _refined(trials: Trials, estimate: Estimate, best: Array, draws: range, rng: np.random.Generator) -> Array:
+    """Try single exchanges on true rates, for what the estimate cannot see."""
+    budget, tried = trials.solves + _REFINING_SOLVES * len(draws), {best.tobytes()}
+    for _ in range(len(draws)):
+        fresh = [held for held in neighbours(estimate, best, _SHORTLIST, rng) if held.tobytes() not in tried]
+        if fresh and trials.solves < budget:
+            trial = max(fresh, key=lambda held: estimate.rates(held, np.arange(len(draws))).sum())
+            tried.add(trial.tobytes())
+            best = trial if _is_clearly_better(trials, trial, best, draws) else best
+    return best
 
 
-def _outline(net: Network) -> tuple[Any, ...]:
-    errhs = [name for name, kind in net.graph.nodes(data="kind") if kind == "errh"]
-    return errhs, len(net.graph), net.library.files, net.library.subfiles
+def _is_clearly_better(trials: Trials, trial: Array, best: Array, draws: range) -> bool:
+    """Gives up early on an exchange that trails. A lead within the noise would only fit these draws."""
+    gains = []
+    for draw in draws:
+        gains.append(np.subtract(*trials.rates(draw, [trial, best])))
+        if np.count_nonzero(gains) >= _PATIENCE and sum(gains) <= 0:
+            return False
+    return bool(mean_interval(np.array(gains))["low"] > 0)
 
 
 @contextlib.contextmanager

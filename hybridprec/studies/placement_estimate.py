@@ -133,12 +133,11 @@ def _highest_rate(free: Array, paid: Array, prices: Array, budgets: Array, weigh
 
 def improved(estimate: Estimate, held: Array, rng: np.random.Generator) -> Array:
     """A placement with the same cache sizes, after random exchanges of which those that raise the estimate stay."""
-    requests, (files, parts, _) = estimate.draws.requests, held.shape
+    requests = estimate.draws.requests
     rates = estimate.rates(held, np.arange(len(requests)))
-    chances = np.sqrt(np.bincount(requests.ravel(), minlength=files)).repeat(parts)
     tried: set[bytes] = set()
     for _ in range(min(_TRIES_PER_ENTRY * int(held.sum()), _MOST_TRIES)):
-        trial = _exchanged(held.reshape(files * parts, -1), chances, rng).reshape(held.shape)
+        (trial,) = neighbours(estimate, held, 1, rng)
         rows = np.flatnonzero((trial != held).any(axis=(1, 2))[requests].any(axis=1))
         if rows.size and (key := np.packbits(trial).tobytes()) not in tried:
             tried.add(key)
@@ -146,6 +145,13 @@ def improved(estimate: Estimate, held: Array, rng: np.random.Generator) -> Array
             if trial_rates.sum() > rates[rows].sum():
                 held, rates[rows] = trial, trial_rates
     return held
+
+
+def neighbours(estimate: Estimate, held: Array, count: int, rng: np.random.Generator) -> list[Array]:
+    """Placements one random exchange away. Files that are requested more often are brought in more often."""
+    files, parts, errhs = held.shape
+    chances = np.sqrt(np.bincount(estimate.draws.requests.ravel(), minlength=files)).repeat(parts)
+    return [_exchanged(held.reshape(-1, errhs), chances, rng).reshape(held.shape) for _ in range(count)]
 
 
 def _exchanged(held: Array, chances: Array, rng: np.random.Generator) -> Array:
