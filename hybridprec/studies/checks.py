@@ -41,7 +41,7 @@ def check_cases(study: Study, source: Source) -> None:
 
 
 def _sizes(instance: Instance) -> tuple[object, ...]:
-    nodes = tuple((errh.antennas, instance.chains(number)) for number, errh in enumerate(instance.errhs))
+    nodes = tuple((errh.antennas, errh.rf_chains) for errh in instance.errhs)
     return nodes, instance.subfiles, tuple(instance.streams)
 
 

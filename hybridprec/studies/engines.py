@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import signal
 import threading
@@ -133,7 +134,8 @@ class DaskEngine:
     def submit(self, tasks: list[Task]) -> Any:
         if self._needs_kernels:
             self._needs_kernels = False
-            self._call(self._distributed.wait, self._call(self._client.submit, fill_kernel_cache, pure=False))
+            with contextlib.suppress(WorkerDiedError):
+                self._call(self._call(self._client.submit, fill_kernel_cache, pure=False).result)
         return self._call(self._client.submit, _run_remote_batch, self._parcel, list(map(list, tasks)), pure=False)
 
     def result(self, future: Any) -> list[list[Outcome]]:

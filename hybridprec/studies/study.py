@@ -28,6 +28,7 @@ class Case(NamedTuple):
 
     settings: dict[str, Any]
     points: list[int]
+    parent: int | None = None  # the earlier case of its chain from whose solution it starts
 
     @property
     def options(self) -> dict[str, Any]:
@@ -60,7 +61,7 @@ class Study:
         for name in axes.keys() & fixed.keys():
             raise InputError(f"{name} is both varied and fixed; give it in one place.")
         if warm_start is not None:
-            values.choice(warm_start, "warm_start, which names a varied parameter,", list(axes))
+            values.choice(warm_start, "warm_start, which names a varied parameter,", sorted({*axes, "precoder"}))
         wanted = [keep] if isinstance(keep, str) or not isinstance(keep, Iterable) else keep
         extras = sorted({values.choice(extra, "keep", EXTRAS) for extra in wanted})
         seed = values.whole(seed, "seed", least=0, most=2**63 - 1)
@@ -117,20 +118,22 @@ class Study:
 
     @cached_property
     def chains(self) -> list[list[Case]]:
-        """Runs of solves in which each starts from the last; single solves without warm starts. None is repeated."""
+        """Groups of solves that start from each other; single solves without warm starts. None is repeated."""
+        along = None if self.warm_start == "precoder" else self.warm_start
         runs: dict[Any, list[tuple[int, dict[str, Any]]]] = {}
         grid = itertools.product(enumerate(self.curves.values() or [{}]), *self.vary.values())
         for point, ((number, curve), *chosen) in enumerate(grid):
             place = dict(zip(self.vary, chosen))
-            others = _key({name: value for name, value in place.items() if name != self.warm_start})
+            others = _key({name: value for name, value in place.items() if name != along})
             runs.setdefault((number, others), []).append((point, _relevant(self.fixed | place | curve)))
         chains: dict[tuple[str, ...], dict[str, Case]] = {}
         for run in runs.values():
             keys = [_key(settings) for _, settings in run]
             cases = chains.setdefault(tuple(dict.fromkeys(keys)), {})
             for key, (point, settings) in zip(keys, run):
-                cases.setdefault(key, Case(settings, [])).points.append(point)
-        return [list(cases.values()) for cases in chains.values()]
+                cases.setdefault(key, Case(settings, [], len(cases) - 1 if cases else None)).points.append(point)
+        separate = [list(cases.values()) for cases in chains.values()]
+        return _with_digital_twins_joined(separate) if self.warm_start else separate
 
     @property
     def cases(self) -> list[Case]:
@@ -153,6 +156,23 @@ def label(value: Any) -> Any:
     if plain is None:
         return "none"
     return json.dumps(plain) if isinstance(plain, list | dict) else plain
+
+
+def _with_digital_twins_joined(chains: list[list[Case]]) -> list[list[Case]]:
+    """Start each fully digital solve from the hybrid one at the same point, which it then cannot fall below."""
+
+    def but_for_precoder(chain: list[Case]) -> tuple[str, ...]:
+        return tuple(_key(case.settings | {"precoder": None}) for case in chain)
+
+    digital = [chain[0].settings.get("precoder") == "digital" for chain in chains]
+    joined = [list(chain) for chain, is_digital in zip(chains, digital) if not is_digital]
+    twins = {but_for_precoder(chain): chain for chain in joined}
+    for chain in itertools.compress(chains, digital):
+        if twin := twins.get(but_for_precoder(chain)):
+            twin += [case._replace(parent=number) for number, case in enumerate(chain)]
+        else:
+            joined.append(chain)
+    return joined
 
 
 def _relevant(settings: dict[str, Any]) -> dict[str, Any]:

@@ -55,21 +55,23 @@ class Worker:
 
     def run(self, task: Task) -> list[Outcome]:
         """One outcome for each case of the task's chain."""
-        outcomes, start = [], None
-        for case in self.study.chains[task.chain]:
-            outcome, solution = self._attempt(case, task.draw, start)
+        outcomes: list[Outcome] = []
+        latest: dict[int | None, Solution | None] = {None: None}  # a failed solve passes its own start on
+        for number, case in enumerate(self.study.chains[task.chain]):
+            outcome, solution = self._attempt(case, task.draw, latest[case.parent])
             outcomes.append(outcome)
-            start = solution or start
+            latest[number] = solution or latest[case.parent]
         return outcomes
 
     def solution(self, draw: int, point: int) -> Solution:
         """Solve one point of one draw again, through the same warm starts."""
-        start = None
-        for case in next(chain for chain in self.study.chains if any(point in case.points for case in chain)):
-            if point in case.points:
-                break
+        chain, wanted = next((chain, case) for chain in self.study.chains for case in chain if point in case.points)
+        lineage, start = [wanted], None
+        while (parent := lineage[0].parent) is not None:
+            lineage.insert(0, chain[parent])
+        for case in lineage[:-1]:
             start = self._attempt(case, draw, start)[1] or start
-        return self._solve(self.source.network(self.study, case, draw), case, draw, start)
+        return self._solve(self.source.network(self.study, wanted, draw), wanted, draw, start)
 
     def _attempt(self, case: Case, draw: int, start: Solution | None) -> tuple[Outcome, Solution | None]:
         try:
