@@ -102,11 +102,11 @@ def _solved(*arguments: Any, **options: Any) -> tuple[Solution, bool]:
 
 def _with_quick_bound(solution: Solution) -> Solution:
     """Whoever pressed Ctrl-C does not want to wait for the tight bound."""
-    from ..solvers.bounds import quick_bound
-
     if not callable(solution.bound):
         return solution
     with _ctrl_c_ignored():
+        from ..solvers.bounds import quick_bound
+
         return replace(solution, bound=quick_bound(Instance.of(solution.network, solution.options), solution.options))
 
 
