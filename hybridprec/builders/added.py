@@ -11,6 +11,8 @@ from picos.constraints import Constraint
 from ..model.feasibility import TOLERANCE
 from .backend import Backend, InfeasibleError
 
+_SOLVER_ERROR = 1e-7
+
 
 def all_hold(constraints: Sequence[Constraint], ours: Sequence[picos.RealVariable], backend: Backend) -> bool:
     """Whether the constraints hold with `ours` as they are, and some values of any variables of the user's own."""
@@ -21,12 +23,12 @@ def all_hold(constraints: Sequence[Constraint], ours: Sequence[picos.RealVariabl
 
 
 def holds(constraint: Constraint) -> bool:
-    """Whether the constraint holds, relative to the size of its terms and to what a small step changes in them."""
+    """Whether the constraint holds, relative to the size of its terms or within the solver's error."""
     excess = -_margin(constraint)
     if excess <= 0:
         return True
     size = max(abs(np.asarray(term.np)).max() for term in constraint.expressions)
-    return bool(excess <= TOLERANCE * size or excess <= TOLERANCE * _sensitivity(constraint))
+    return bool(excess <= TOLERANCE * size or excess <= _sensitivity(constraint))
 
 
 def _margin(constraint: Constraint) -> float:
@@ -36,11 +38,11 @@ def _margin(constraint: Constraint) -> float:
 
 
 def _sensitivity(constraint: Constraint) -> float:
-    """The change of the margin over a step in an arbitrary direction. It gives `x == 0` a scale."""
+    """The change of the margin over a step as small as the solver's error. It gives `x == 0` a scale."""
     before, rng = _margin(constraint), np.random.default_rng(0)
-    present = [(variable, np.ravel(variable.value)) for variable in sorted(constraint.variables, key=lambda x: x.name)]
+    present = [(variable, np.ravel(variable.np)) for variable in sorted(constraint.variables, key=lambda x: x.name)]
     for variable, value in present:
-        variable.value = value + rng.normal(size=len(value)) / np.sqrt(len(value))
+        variable.value = value + _SOLVER_ERROR * rng.normal(size=len(value)) / np.sqrt(len(value))
     change = abs(_margin(constraint) - before)
     for variable, value in present:
         variable.value = value
@@ -50,7 +52,7 @@ def _sensitivity(constraint: Constraint) -> float:
 def _distance_to(constraints: Sequence[Constraint], ours: Sequence[picos.RealVariable], backend: Backend) -> float:
     distance, problem = picos.RealVariable("distance to the added constraints"), picos.Problem()
     problem.minimize = distance
-    problem.add_list_of_constraints([*constraints, *(abs(x - np.ravel(x.value)) <= distance for x in ours)])
+    problem.add_list_of_constraints([*constraints, *(abs(x - np.ravel(x.np)) <= distance for x in ours)])
     try:
         backend.solve(problem)
     except InfeasibleError:

@@ -6,6 +6,7 @@ So the builders compute coefficients here, and give PICOS finished real cones th
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -78,18 +79,18 @@ class Affine:
     @property
     def value(self) -> Array:
         """The array at the variables' present values."""
-        steps = (np.tensordot(np.ravel(variable.value), slope, 1) for variable, slope in self.slopes.items())
+        steps = (np.tensordot(np.ravel(variable.np), slope, 1) for variable, slope in self.slopes.items())
         return np.asarray(sum(steps, self.constant))
 
     def expression(self, name: str) -> ComplexAffineExpression:
         """The same as a PICOS expression; a real one if all coefficients are real."""
-        is_complex = any(map(np.iscomplexobj, (self.constant, *self.slopes.values())))
+        constant, size = np.asarray(self.constant), np.size(self.constant)
+        is_complex = any(array.dtype.kind == "c" for array in (constant, *self.slopes.values()))
         kind, dtype = (ComplexAffineExpression, complex) if is_complex else (AffineExpression, float)
-        shape, size = (*np.shape(self.constant), 1, 1)[:2], np.size(self.constant)
         # PICOS lists a matrix's entries column by column.
-        columns = {(): np.reshape(self.constant, (size, 1), order="F")}
-        columns |= {(variable,): slope.T.reshape(size, -1) for variable, slope in self.slopes.items()}
-        return kind(name, shape, {key: cvxopt.matrix(np.asfortranarray(data, dtype)) for key, data in columns.items()})
+        columns = {(): constant.T, **{(variable,): slope.T for variable, slope in self.slopes.items()}}
+        data = {key: cvxopt.matrix(np.asarray(array, dtype).reshape(size, -1)) for key, array in columns.items()}
+        return kind(name, (*constant.shape, 1, 1)[:2], data)
 
     def _slope(self, variable: picos.RealVariable) -> Array:
         return self.slopes[variable] if variable in self.slopes else np.zeros((variable.dim, *self.constant.shape))
@@ -118,17 +119,17 @@ def squared_norm_at_most(name: str, array: Affine, bound: Affine) -> Constraint:
     centre = _real_rows(array.constant[None])[0]
     slopes = {variable: _real_rows(slope) for variable, slope in array.slopes.items()}
     margin = bound - Affine(centre @ centre, {variable: 2 * slope @ centre for variable, slope in slopes.items()})
-    rows = _fewest_rows(np.vstack([np.zeros((0, len(centre))), *slopes.values()]).T)
+    rows = _fewest_rows(np.concatenate([np.zeros((0, len(centre))), *slopes.values()]).T)
     if not len(rows):
         return AffineConstraint(margin.expression(name), ">", _ZERO)
-    blocks = np.split(rows.T, np.cumsum([variable.dim for variable in slopes])[:-1])
-    step = Affine(np.zeros(len(rows)), dict(zip(slopes, blocks)))
-    return RSOCConstraint(step.expression("step"), margin.expression("margin"), _ONE, name)
+    ends = itertools.accumulate(variable.dim for variable in slopes)
+    blocks = {(x,): cvxopt.matrix(rows[:, end - x.dim : end]) for x, end in zip(slopes, ends)}
+    return RSOCConstraint(AffineExpression("step", len(rows), blocks), margin.expression("margin"), _ONE, name)
 
 
 def multiplier(constraint: Constraint) -> float:
     """What the objective gains per unit added to a scalar margin, or to the bound of `squared_norm_at_most`."""
-    return max(float(np.ravel(constraint.dual)[0]), 0.0)
+    return max(float(cvxopt.matrix(constraint.dual)[0]), 0.0)
 
 
 def _real_rows(arrays: Array) -> Array:

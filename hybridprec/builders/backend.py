@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from typing import Any
 
 import picos
+from picos.constraints import AffineConstraint, Constraint, RSOCConstraint, SOCConstraint
+from picos.solvers import CVXOPTSolver
 
 from ..model import values
 from ..model.errors import SolverError
@@ -45,7 +47,7 @@ class Backend:
             if time.perf_counter() >= self.deadline:
                 break
             try:
-                solution = problem.solve(primals=None, duals=None, apply_solution=False, verbosity=0, **settings)
+                solution = _search(problem, settings)
             except picos.SolutionFailure as error:
                 raise SolverError(_unsupported(settings["solver"], error)) from error
             except Exception as error:  # CVXOPT raises ValueError and ArithmeticError; MOSEK has classes of its own
@@ -68,7 +70,7 @@ class Backend:
                 yield self._mosek_settings(tolerance)
         if self.requested == "mosek":
             return
-        yield self._cvxopt_settings(self.tolerance, structured_solver(problem))
+        yield self._cvxopt_settings(self.tolerance, "chol")
         yield self._cvxopt_settings(max(self.tolerance, 1e-7), "qr")
         size = sum(map(len, problem.constraints.values())) + sum(x.dim for x in problem.variables.values())
         yield self._cvxopt_settings(_ROUGH, "ldl" if size <= _LARGEST_LDL else "qr")
@@ -115,6 +117,23 @@ class _IterationLimit(int):
         return int(self) == count or (type(count) is int and time.perf_counter() >= self.deadline)
 
     __hash__ = int.__hash__
+
+
+def _search(problem: picos.Problem, settings: dict[str, Any]) -> picos.Solution:
+    """One attempt. A plain cone programme skips PICOS's search for a reformulation, and gets the faster algebra."""
+    if settings.get("cvxopt_kktsolver") != "chol" or not all(map(_is_plain, problem.constraints.values())):
+        return problem.solve(primals=None, duals=None, apply_solution=False, **settings)
+    interface, given = CVXOPTSolver(problem), problem.options
+    problem.options = given.updated(**settings | {"cvxopt_kktsolver": structured_solver(interface)})
+    try:
+        return interface.execute()
+    finally:
+        problem.options = given
+
+
+def _is_plain(constraint: Constraint) -> bool:
+    kind = type(constraint)
+    return kind in (SOCConstraint, RSOCConstraint) or (kind is AffineConstraint and not constraint.is_equality())
 
 
 def _is_usable(solution: picos.Solution) -> bool:

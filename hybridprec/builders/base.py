@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -19,7 +20,7 @@ from ..model.network import Network
 from ..model.solution import Solution
 from ..model.values import Array, Subfile
 from . import added, families
-from .affine import Affine, multiplier
+from .affine import multiplier
 from .backend import Backend
 from .receivers import filtered_channels, mmse_receivers
 from .size import Size
@@ -101,12 +102,13 @@ class Builder:
         if not hasattr(self, "problem") or self.problem.last_solution is None:
             raise InputError("the problem is not solved yet; call solve() before design().")
         precoders = scaling.from_normalised(self._instance, self._precoders())
-        return named(self._instance, feasibility.restored(self._instance, precoders))
+        design = named(self._instance, feasibility.restored(self._instance, precoders))
+        return design if self._instance.hybrid else replace(design, analog={})
 
     def signal(self, errh: str) -> picos.expressions.Expression:
         """F [U B] with Omega = B B^H: a row for each antenna, whose squared norm is that antenna's power."""
-        antennas = len(self._transmitter_of(errh).analog.constant)
-        return self._signal(errh, np.eye(antennas)).expression(f"signal({errh})")
+        transmitter, amplitude = self._transmitter_of(errh), math.sqrt(self.errhs[errh].power)
+        return transmitter.through(amplitude * np.eye(self.errhs[errh].antennas)).expression(f"signal({errh})")
 
     def analog(self, errh: str) -> picos.expressions.Expression:
         """F: constant in the digital builders, and its first-order expansion in the analog ones."""
@@ -127,8 +129,9 @@ class Builder:
 
         `through` is a row or a matrix: a row of the identity for one antenna, or the channel to a protected receiver.
         """
-        shape = (len(np.atleast_2d(through)), len(self._transmitter_of(errh).analog.constant))
-        signal = self._signal(errh, values.matrix(through, f"eRRH {errh!r}: through", shape, "outputs, antennas"))
+        transmitter, shape = self._transmitter_of(errh), (len(np.atleast_2d(through)), self.errhs[errh].antennas)
+        matrix = values.matrix(through, f"eRRH {errh!r}: through", shape, "outputs, antennas")
+        signal = transmitter.for_power(matrix * math.sqrt(self.errhs[errh].power))
         limit = values.power(limit, f"eRRH {errh!r}: limit", zero=False)
         self.problem.add_constraint(families.power_limit(f"added power limit at {errh}", signal, limit))
 
@@ -213,9 +216,6 @@ class Builder:
         if errh not in self.errhs:
             raise InputError(f"there is no eRRH {errh!r}. {suggestion(errh, self.errhs)}")
         return self._transmitters[list(self.errhs).index(errh)]
-
-    def _signal(self, errh: str, through: Array) -> Affine:
-        return self._transmitter_of(errh).through(through * math.sqrt(self.errhs[errh].power))
 
     def _place(self, subfile: Subfile) -> int:
         if subfile not in self.subfiles:

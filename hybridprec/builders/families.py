@@ -66,13 +66,14 @@ def rate_bounds(instance: Instance, receivers: list[Receiver], outputs: list[Aff
     streams = len(instance.subfile_of_stream)
     coherent = sum((output[:, :streams] for output in outputs[1:]), outputs[0][:, :streams])
     heard = Affine.joined([coherent, *(output[:, streams:] for output in outputs)])
-    constraints, first = [], 0
+    constraints, first, width = [], 0, heard.constant.shape[1]
     for receiver in receivers:
         rows, own = slice(first, first + len(receiver.filter)), instance.columns[receiver.subfile]
         first = rows.stop
-        counts = np.ones(heard.constant.shape[1], dtype=bool)
+        counts, target = np.ones(width, dtype=bool), np.zeros((len(receiver.filter), width), dtype=complex)
         counts[:streams] = instance.interferes[receiver.user, receiver.part]
-        error = Affine.joined([heard[rows, own] - receiver.target, heard[rows, counts]])
+        counts[own], target[:, own] = True, receiver.target
+        error = heard[rows, counts] - target[:, counts]
         name = f"rate of subfile {instance.subfiles[receiver.subfile]} at {instance.users[receiver.user].name}"
         constraints.append(
             squared_norm_at_most(name, error, receiver.ceiling - rates.subfiles[receiver.subfile] * _LN2)
@@ -87,7 +88,7 @@ def power_limit(name: str, signal: Affine, limit: float) -> Constraint:
 
 def antenna_limits(errh: Errh, transmitter: Transmitter) -> list[Constraint]:
     """Each antenna keeps to its own limit. Those that the total power or a fixed signal settles are left out."""
-    signals = ((n, transmitter.through(np.eye(1, errh.antennas, n))) for n in range(len(errh.antenna_power or ())))
+    signals = ((n, transmitter.for_power(np.eye(1, errh.antennas, n))) for n in range(len(errh.antenna_power or ())))
     return [
         power_limit(f"power of antenna {antenna} of {errh.name}", signal, limit)
         for (antenna, signal), limit in zip(signals, errh.antenna_power or ())

@@ -15,27 +15,21 @@ from typing import Any
 
 import cvxopt
 import numpy as np
-import picos
 from cvxopt import base, blas, lapack, misc
+from picos.solvers import CVXOPTSolver
 
 from ..model.values import Array
 
-_SUPPORTED = (picos.constraints.AffineConstraint, picos.constraints.SOCConstraint, picos.constraints.RSOCConstraint)
 # With fewer variables than this, CVXOPT's compiled loops win.
-_FEWEST_VARIABLES = 100
+_FEWEST_VARIABLES = 130
 
 
-def structured_solver(problem: picos.Problem) -> Callable[..., Any] | str:
-    """A value for PICOS's `cvxopt_kktsolver`: this solver for inequalities and second-order cones, else "chol"."""
-    constraints = problem.constraints.values()
-    if any(
-        type(each) not in _SUPPORTED or (type(each) is _SUPPORTED[0] and each.is_equality()) for each in constraints
-    ):
-        return "chol"
-    if sum(variable.dim for variable in problem.variables.values()) < _FEWEST_VARIABLES:
+def structured_solver(interface: CVXOPTSolver) -> Callable[..., Any] | str:
+    """A value for PICOS's `cvxopt_kktsolver`, for a problem with only inequalities and second-order cones."""
+    if sum(variable.dim for variable in interface.ext.variables.values()) < _FEWEST_VARIABLES:
         return "chol"
     # PICOS assembles the matrices only after it has been given this function.
-    equations = functools.cache(lambda: NormalEquations(problem.strategy.solver.internal_problem()))
+    equations = functools.cache(lambda: NormalEquations(interface.internal_problem()))
     return lambda scaling: equations().factorised(scaling)
 
 

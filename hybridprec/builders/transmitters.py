@@ -48,6 +48,16 @@ class Transmitter:
             return (matrix @ self.analog) @ self.baseband.constant
         return (matrix @ self.analog.constant) @ self.baseband
 
+    def for_power(self, matrix: Array) -> Affine:
+        """`through`, but constant where each output passes a single phase shifter, so that phases cannot alter power.
+
+        The expansion would claim a factor of 1 + delta^2 there, and an active limit would then forbid every step.
+        """
+        shifters = (matrix != 0) @ np.count_nonzero(self.analog.constant, axis=1)
+        if self.analog.slopes and (shifters <= 1).all():
+            return Affine(matrix @ self.analog.constant @ self.baseband.constant)
+        return self.through(matrix)
+
 
 def with_free_phases(instance: Instance, point: Precoders, errh: int, radius: float) -> Transmitter:
     """F + j F * delta, the first-order expansion of the analog precoder in its phases; the rest is fixed."""
@@ -57,7 +67,9 @@ def with_free_phases(instance: Instance, point: Precoders, errh: int, radius: fl
     steps = Affine.along(f"phases[{errh}]", np.zeros(analog.shape), radius * _unit_matrices(is_free))
     expanded = steps * (1j * analog) + analog
     same_covariance = adjoint(np.linalg.qr(adjoint(baseband), mode="r"))
-    return Transmitter(expanded, Affine(baseband), expanded @ same_covariance, phase_steps=steps)
+    # With one phase shifter per antenna, the power does not depend on the phases: see `Transmitter.for_power`.
+    radiating = expanded if np.count_nonzero(analog) > len(analog) else Affine(analog)
+    return Transmitter(expanded, Affine(baseband), radiating @ same_covariance, phase_steps=steps)
 
 
 def with_free_baseband(instance: Instance, point: Precoders, errh: int, heard: Array | None) -> Transmitter:
@@ -82,9 +94,9 @@ def with_free_baseband(instance: Instance, point: Precoders, errh: int, heard: A
 
     # The rows of the variable matrix are coordinates in `span`, then in `colour`; its columns are streams, then B.
     plain, rank, streams = span.shape[1], len(levels), len(sent)
-    centre = np.block(
-        [[adjoint(span) @ to_beams @ (digital * local), np.zeros((plain, rank))], [whitened, np.diag(levels)]]
-    )
+    centre = np.zeros((plain + rank, streams + rank), dtype=complex)
+    centre[:plain, :streams] = adjoint(span) @ to_beams @ (digital * local)
+    centre[plain:, :streams], centre[plain:, streams:] = whitened, np.diag(levels)
     is_complex = np.zeros(centre.shape, dtype=bool)
     is_complex[:plain, :streams], is_complex[plain:, :streams] = local, remote
     is_complex[plain:, streams:] = np.tri(rank, k=-1, dtype=bool)
@@ -95,13 +107,17 @@ def with_free_baseband(instance: Instance, point: Precoders, errh: int, heard: A
     free = Affine.along(f"baseband[{errh}]", centre, directions)
 
     compact = np.hstack([span, colour]) @ free
-    diagonal = free[on_diagonal].map(np.real) * (1 / levels)
-    quantizer = Quantizer(free[plain:, :], diagonal, -2 * float(np.log(levels).sum())) if rank else None
+    quantizer = None
+    if rank:
+        diagonal = free[on_diagonal].map(np.real) * (1 / levels)
+        quantizer = Quantizer(free[plain:, :], diagonal, -2 * float(np.log(levels).sum()))
     return Transmitter(Affine(analog), to_chains @ compact, compact, quantizer)
 
 
 def _whitened(signal: Array, noise: Array) -> tuple[Array, Array, Array]:
     """R, Z and d with U = R Z, Omega = R diag(d)^2 R^H and Z Z^H + diag(d)^2 = I, over the range of Sigma."""
+    if not noise.size:
+        return noise, signal[:0], np.zeros(0)
     axes, amplitudes, rows = _truncated_svd(np.hstack([signal, noise]), _NEGLIGIBLE_QUANTIZED)
     streams = signal.shape[1]
     rotation, levels, _ = np.linalg.svd(rows[:, streams:], full_matrices=False)

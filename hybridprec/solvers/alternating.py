@@ -105,7 +105,7 @@ def _admissible(stepper: Stepper, point: Point) -> Point:
     if not stepper.custom:
         return point
     for amplitude in _START_AMPLITUDES:
-        weaker = stepper.point(point.precoders.scaled(np.full(len(stepper.unit.errhs), amplitude)))
+        weaker = stepper.weakened(point, amplitude)
         found = stepper.admitted(weaker)
         if not found and stepper.digital in stepper.custom:
             found = stepper.digital_step(weaker, least=-math.inf)

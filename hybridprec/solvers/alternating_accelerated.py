@@ -12,7 +12,7 @@ from ..model.values import Array
 from .alternating_printed import SMALLEST_RADIUS
 from .alternating_steps import Point, Stepper
 
-_LARGEST_RADIUS = 0.8
+_LARGEST_RADIUS = 0.3  # beyond this, the Taylor step seldom keeps its promise
 # Momentum builds over several rounds, so one poor round does not show that the run has converged.
 _QUIET_ROUNDS = 3
 
@@ -28,6 +28,8 @@ def alternate_with_momentum(stepper: Stepper, point: Point, tolerance: float) ->
         if streak:
             weight = streak / (streak + 2)
             origin = stepper.point(_extrapolated(stepper.unit, previous.precoders, point.precoders, weight))
+            if stepper.custom and stepper.has_phases:
+                origin = _within_additions(stepper, origin) or point
         turned = origin
         if stepper.has_phases:
             turned, radius = _turn_phases(stepper, origin, radius)
@@ -41,7 +43,16 @@ def alternate_with_momentum(stepper: Stepper, point: Point, tolerance: float) ->
             radius, quiet = radius / 8, quiet + 1
         else:
             break
-    return Status.SOLVER_FAILED if stepper.failure else Status.CONVERGED
+    return stepper.stalled()
+
+
+def _within_additions(stepper: Stepper, point: Point) -> Point | None:
+    """A point nearby that meets the added constraints, which small phase steps could not bring back."""
+    for amplitude in (0.99, 0.95, 0.8):
+        if weaker := stepper.admitted(stepper.weakened(point, amplitude)):
+            return weaker
+    step = stepper.step(point)
+    return step.point if step else None
 
 
 def _turn_phases(stepper: Stepper, origin: Point, radius: float) -> tuple[Point, float]:
@@ -51,9 +62,9 @@ def _turn_phases(stepper: Stepper, origin: Point, radius: float) -> tuple[Point,
         return origin, radius
     gain, promised = step.point.rate - origin.rate, step.promised - origin.rate
     if gain > 0.7 * promised:
-        radius = min(2 * radius, _LARGEST_RADIUS)
+        radius = min(1.5 * radius, _LARGEST_RADIUS)
     elif gain < 0.25 * promised:
-        radius = max(radius / 3, SMALLEST_RADIUS)
+        radius = max(radius / 2, SMALLEST_RADIUS)
     return (step.point if gain > 0 else origin), radius
 
 

@@ -18,7 +18,7 @@ def alternate(stepper: Stepper, point: Point, tolerance: float) -> Status:
         if stepper.has_phases:
             point = _optimise_analog(stepper, point, tolerance)
         if point.rate - before <= tolerance or not stepper.has_phases:
-            return Status.SOLVER_FAILED if stepper.failure else Status.CONVERGED
+            return stepper.stalled()
 
 
 def _optimise_digital(stepper: Stepper, point: Point, tolerance: float) -> Point:

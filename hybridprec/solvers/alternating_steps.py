@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..builders import AnalogHardBuilder, AnalogSoftBuilder, DigitalHardBuilder, DigitalSoftBuilder
-from ..builders.backend import Backend
+from ..builders.backend import Backend, InfeasibleError
 from ..builders.subproblems import AnalogBuilder, DigitalBuilder
 from ..model import feasibility, formulas, scaling, values
 from ..model.allocation import delivered_rates
@@ -94,6 +94,9 @@ class Stepper:
         rates = delivered_rates(self.unit, precoders)
         return Point(precoders, rates, self.unit.objective(rates))
 
+    def weakened(self, point: Point, amplitude: float) -> Point:
+        return self.point(point.precoders.scaled(np.full(len(self.unit.errhs), amplitude)))
+
     def record(self, point: Point) -> Point:
         """Accept a point that `admitted` returned."""
         if self.best is None or point.rate >= self.best.rate:
@@ -144,6 +147,11 @@ class Stepper:
         if step and not point and step.point.rate > least + 1e-3 and self.custom:
             self.refusals += 1
         return point
+
+    def stalled(self) -> Status:
+        """Why no step helps any more. Added constraints that leave a subproblem no room are no failure."""
+        has_no_room = self.custom and isinstance(self.failure, InfeasibleError)
+        return Status.SOLVER_FAILED if self.failure and not has_no_room else Status.CONVERGED
 
     def outcome(self, status: Status) -> Result:
         """The best point in the user's units, with its rates evaluated there."""
