@@ -53,12 +53,12 @@ class _Programme:
     def __init__(self, beams: BeamSet, first: Result) -> None:
         instance = first.instance
         self.beams, self.instance, self.iterations = beams, instance, 0
-        self.weights = instance.weights / instance.weights.min()
         self.unit = first.rate * instance.weights.min()
         self.to_levels = _LEVEL_STEP * _ties(beams)
         self.free = self.to_levels.shape[1]
         self.limited = np.isfinite(instance.fronthaul) & (instance.hard | instance.quantized).any(axis=0)
         self.start = np.concatenate([np.zeros(self.free), first.rates / self.unit, [1.0]])
+        self._linear = self._linear_part()
         self._point, self._cached = self.start * np.nan, (np.zeros(0), np.zeros(0))
         self._best, self._best_merit = self.start, -np.inf
 
@@ -72,22 +72,28 @@ class _Programme:
         return self._cached
 
     def _constraints(self, x: Array) -> tuple[Array, Array]:
-        instance, levels = self.instance, self.to_levels @ x[: self.free]
+        """Rows: links, power limits, fronthaul links, and files, which do not depend on the levels."""
+        levels = self.to_levels @ x[: self.free]
         (links, link_slopes), (powers, power_slopes) = self.beams.link_rates(levels), self.beams.log_powers(levels)
         loads, load_slopes = self.beams.loads(levels)
-        spare = (instance.fronthaul - loads)[self.limited]
-        # Each family: its part that depends on the levels, that part's slopes, and its coefficients on (rates, t).
-        count = len(instance.subfiles)
-        files = np.column_stack([np.eye(len(self.weights)).repeat(instance.parts, axis=1), -self.weights])
-        hard = np.column_stack([instance.hard.T[self.limited], np.zeros(len(spare))])
-        families = [
-            (links / self.unit, link_slopes / self.unit, -np.eye(count, count + 1)[instance.wanted.ravel()]),
-            (-powers, -power_slopes, np.zeros((len(powers), count + 1))),
-            (spare / self.unit, -load_slopes[self.limited] / self.unit, -hard),
-            (np.zeros(len(files)), np.zeros((len(files), len(levels))), files),
-        ]
-        offsets, slopes, linear = (np.concatenate(parts) for parts in zip(*families))
-        return offsets + linear @ x[self.free :], np.hstack([slopes @ self.to_levels, linear])
+        offsets = np.concatenate(
+            [links / self.unit, -powers, (self.instance.fronthaul - loads)[self.limited] / self.unit]
+        )
+        slopes = np.concatenate([link_slopes / self.unit, -power_slopes, -load_slopes[self.limited] / self.unit])
+        slack, jacobian = self._linear @ x, self._linear.copy()
+        slack[: len(offsets)] += offsets
+        jacobian[: len(offsets), : self.free] = slopes @ self.to_levels
+        return slack, jacobian
+
+    def _linear_part(self) -> Array:
+        """[constraint, x]: the coefficients of the rates and of t."""
+        instance, count = self.instance, len(self.instance.subfiles)
+        links = -np.eye(count, count + 1)[instance.wanted.ravel()]
+        powers = np.zeros((len(self.beams.log_powers(np.zeros(len(self.to_levels)))[0]), count + 1))
+        fronthaul = -np.column_stack([instance.hard.T[self.limited], np.zeros(self.limited.sum())])
+        parts = np.eye(len(instance.files)).repeat(instance.parts, axis=1)
+        files = np.column_stack([parts, -instance.weights / instance.weights.min()])
+        return np.pad(np.vstack([links, powers, fronthaul, files]), ((0, 0), (self.free, 0)))
 
     def solve(self, options: Options, monitor: Monitor) -> Status:
         def after_step(_: Array) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -19,6 +20,7 @@ from .factorisation import WEAKEST_DIRECTION, omp_analog, pe_altmin_analog
 from .power import allocate_power
 from .zero_forcing import zero_forcing_designs
 
+_NEARLY = 0.9995  # of the target's rate, past which a second fit is not worth its time
 _WEAKEST_STREAM = 0.1  # in amplitude, beside the strongest of the same file
 
 
@@ -26,11 +28,12 @@ def run_baseline(
     instance: Instance, options: Options, monitor: Monitor, digital_target: Callable[[], Result]
 ) -> Result:
     """The design of `options.method`. `digital_target` solves the same problem with fully digital precoders."""
-    unit = scaling.normalised(instance)
+    unit, enough = scaling.normalised(instance), math.inf
     if options.method == "zero-forcing":
         designs = zero_forcing_designs(unit)
     elif instance.hybrid:
-        target = scaling.to_normalised(instance, digital_target().precoders)
+        digital = digital_target()
+        target, enough = scaling.to_normalised(instance, digital.precoders), _NEARLY * digital.rate
         designs = (_factorised(unit, target, emphasis, options) for emphasis in (_equalising(unit, target), 1.0))
     else:
         raise InputError(
@@ -39,8 +42,9 @@ def run_baseline(
         )
     results = [allocate_power(unit, next(designs), options, monitor)]
     try:
-        while not monitor.stop and (design := next(designs, None)) is not None:
-            results.append(allocate_power(unit, design, options, monitor))
+        while not monitor.stop and results[0].rate < enough and (design := next(designs, None)) is not None:
+            if _ceiling(unit, design) > results[0].rate:
+                results.append(allocate_power(unit, design, options, monitor))
     except KeyboardInterrupt:
         monitor.interrupted = True
     best = max(results, key=lambda result: result.rate)
@@ -51,6 +55,12 @@ def run_baseline(
         status=monitor.stop or best.status,
         iterations=sum(result.iterations for result in results),
     )
+
+
+def _ceiling(instance: Instance, design: Precoders) -> float:
+    """The rate at which every subfile that the design sends arrives whole."""
+    beams = np.vstack(design.digital)
+    return instance.objective(np.where([beams[:, own].any() for own in instance.columns], instance.rate_caps, 0.0))
 
 
 def _equalising(instance: Instance, target: Precoders) -> Array:
