@@ -168,7 +168,7 @@ def _label_texts(instance: Instance, loads: Array | None) -> list[str]:
         for number, errh in enumerate(instance.errhs):
             capacity = f"{errh.fronthaul:.3g}" if math.isfinite(errh.fronthaul) else "\N{INFINITY}"
             load = "" if loads is None else f"{round(loads[number], 3):.3g} of "
-            cache = subfile_list(errh.cache, instance.parts, most=4) or "empty"
+            cache = subfile_list(errh.cache, instance.parts, most=5) or "empty"
             texts[number] += f"\ncache {cache}\nfronthaul {load}{capacity}"
     is_small = len(instance.users) <= 2 * _MOST_DETAILED
     users = [style.shortened(user.name) + (f"\nfile {user.request}" if is_small else "") for user in instance.users]
