@@ -176,18 +176,17 @@ def _label_texts(instance: Instance, loads: Array | None) -> list[str]:
 
 
 def _legend(is_solved: bool) -> list[tuple[Any, str]]:
-    def mark(**look: Any) -> Line2D:
-        look = {"marker": "o", "linestyle": "", "markersize": 8, "color": style.INK} | look
-        return Line2D([], [], **look)
+    def mark(colour: str = style.INK, size: float = 8, **look: Any) -> Line2D:
+        return Line2D([], [], marker="o", linestyle="", markersize=size, color=colour, **look)
 
     cache = (mark(fillstyle="right", markerfacecoloralt="white"), "eRRH: requests cached")
-    user = (mark(color=style.GREY, markersize=6), "user, coloured by file")
+    user = (mark(style.GREY, 6), "user, coloured by file")
     link = Line2D([], [], color=style.GREY, linewidth=0.5)
     if not is_solved:
         return [cache, user, (link, "radio link")]
     return [
         cache,
-        (mark(color=style.FRONTHAUL, markerfacecolor="white", markeredgewidth=2), "fronthaul load"),
+        (mark(style.FRONTHAUL, markerfacecolor="white", markeredgewidth=2), "fronthaul load"),
         (Line2D([], [], color=style.GREY, linewidth=2), "served from cache"),
         (Line2D([], [], color=style.GREY, linewidth=2, linestyle=_DASHES), "over fronthaul"),
         user,

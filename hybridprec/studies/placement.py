@@ -138,7 +138,8 @@ def _is_clearly_better(trials: Trials, trial: Array, best: Array, draws: range) 
     """Gives up early on an exchange that trails. A lead within the noise would only fit these draws."""
     gains = []
     for draw in draws:
-        gains.append(np.subtract(*trials.rates(draw, [trial, best])))
+        new, old = trials.rates(draw, [trial, best])
+        gains.append(new - old)
         if np.count_nonzero(gains) >= _PATIENCE and sum(gains) <= 0:
             return False
     return bool(mean_interval(np.array(gains))["low"] > 0)
