@@ -172,6 +172,7 @@ def test_shared_prices_solve_the_semidefinite_relaxation_of_multicast(seed):
     assert_near(bound(network(channels, [0, 0, 0], power=3.0), [bounds.add_sharing]), optimum, 1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @pytest.mark.parametrize("seed", range(3))
 def test_the_uplink_solves_the_semidefinite_relaxation_with_interference(seed):
     channels, requests = gaussian(seed, 4, 2, 1, 2), [0, 1, 1, 2]

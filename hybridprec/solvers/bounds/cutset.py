@@ -82,15 +82,15 @@ def cut_limit(fronthaul: float, top_rate: float, gains: Array, streams: int) -> 
 
 def _candidates(programme: Programme, relaxed: Relaxation) -> Iterator[tuple[Array, Array, Array]]:
     """A cut [eRRH], one user for each of some files, and the [file, part] subfiles of theirs that the cut lacks."""
-    for cut in itertools.islice(_cuts(relaxed), MOST_CUTS):
-        lacking = ~relaxed.cached[:, :, cut].any(axis=2) & relaxed.available[:, :, cut].any(axis=2)
+    for cut in itertools.islice(_cuts(relaxed, programme.caps.sum()), MOST_CUTS):
+        lacking = (relaxed.available @ cut) & ~(relaxed.cached @ cut)
         others = (relaxed.available & lacking[..., None]).any(axis=1) & ~cut
         outside = (np.sqrt(relaxed.snr) * others[relaxed.file_of_user]).sum(axis=1)
         # For each file the user that depends most on the cut, and those files first that do.
         order = np.argsort(outside, kind="stable")
         users = order[np.sort(np.unique(relaxed.file_of_user[order], return_index=True)[1])]
         users = users[lacking[relaxed.file_of_user[users]].any(axis=1)]
-        unaided = np.count_nonzero(outside[users] == 0)
+        unaided = int(np.count_nonzero(outside[users] == 0))
         for count in sorted({1, 2, 3, 4, 6, unaided, len(users)} & set(range(1, len(users) + 1))):
             subfiles = lacking & np.isin(np.arange(len(lacking)), relaxed.file_of_user[users[:count]])[:, None]
             most = np.minimum((programme.caps * subfiles).sum(axis=1), programme.bound * programme.weights).sum()
@@ -98,10 +98,10 @@ def _candidates(programme: Programme, relaxed: Relaxation) -> Iterator[tuple[Arr
                 yield cut, users[:count], subfiles
 
 
-def _cuts(relaxed: Relaxation) -> Iterator[Array]:
-    """Sets of limited links: all sets where there are few, else all links and the strongest of each user."""
+def _cuts(relaxed: Relaxation, demand: float) -> Iterator[Array]:
+    """Sets of links below the demand: all sets where there are few, else all links and the strongest of each user."""
     instance = relaxed.instance
-    links = np.flatnonzero(instance.quantized.any(axis=0) & (instance.power > 0) & np.isfinite(instance.fronthaul))
+    links = np.flatnonzero(instance.quantized.any(axis=0) & (instance.power > 0) & (instance.fronthaul < demand))
     sets = [tuple(links.tolist())]
     if len(links) <= ALL_CUTS_UP_TO:
         sets += [chosen for size in range(1, len(links)) for chosen in itertools.combinations(links.tolist(), size)]

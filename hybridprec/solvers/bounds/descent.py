@@ -1,4 +1,4 @@
-"""BFGS with a weak Wolfe line search. SciPy's versions ask for a small slope, and so stop at the first kink."""
+"""BFGS with a weak Wolfe line search. SciPy's ask for a small slope, which costs them much at kinks."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ import numpy as np
 
 from ...model.values import Array
 
-FIRST_INVERSE = 3.0  # suits the logarithm of a bound, as a function of angles and logarithms
 DENSE_SIZE = 400
 MEMORY = 40
 TRIALS = 25
@@ -18,9 +17,16 @@ TRIALS = 25
 
 def descend(function: Callable[[Array], tuple[float, Array]], point: Array, evaluations: int) -> Array:
     """Approach the minimum of `function`, which returns a value and a gradient, in at most so many calls."""
-    # A trial step may overflow. Its value is then not finite, and the step is shortened.
+
+    # A trial step may overflow. It then has no finite value, and is shortened.
+    def tried(trial: Array) -> tuple[float, Array]:
+        try:
+            return function(trial)
+        except np.linalg.LinAlgError:
+            return math.inf, trial
+
     with np.errstate(all="ignore"):
-        return _descend(function, point, evaluations)
+        return _descend(tried, point, evaluations)
 
 
 def _descend(function: Callable[[Array], tuple[float, Array]], point: Array, evaluations: int) -> Array:
@@ -53,7 +59,7 @@ def _descend(function: Callable[[Array], tuple[float, Array]], point: Array, eva
 
 class _DenseInverse:
     def __init__(self, size: int) -> None:
-        self.matrix = FIRST_INVERSE * np.eye(size)
+        self.matrix = np.eye(size)
 
     def times(self, vector: Array) -> Array:
         return self.matrix @ vector
@@ -73,10 +79,9 @@ class _LimitedInverse:
         for step, change, curvature in reversed(self.pairs):
             factors.append(step @ vector / curvature)
             vector = vector - factors[-1] * change
-        vector = FIRST_INVERSE * vector
         for (step, change, curvature), factor in zip(self.pairs, reversed(factors)):
             vector = vector + (factor - change @ vector / curvature) * step
         return vector
 
     def update(self, step: Array, change: Array) -> None:
-        self.pairs.append((step, change, step @ change))
+        self.pairs.append((step, change, float(step @ change)))

@@ -53,7 +53,7 @@ class PricedFiles:
         self.present = np.arange(counts.max()) < counts[:, None, None]  # [file, 1, user]
         self.snr = np.zeros((files, counts.max(), errhs))
         self.snr[self.present[:, 0]] = relaxed.snr[np.concatenate(audiences)]
-        heard = self.snr.any(axis=1)[:, None]
+        heard = self.snr.sum(axis=1, keepdims=True) > 0
         available, quantized = relaxed.available & heard, relaxed.quantized & heard
         self.senders = members @ available  # [file, term, eRRH]
         self.limited = self.senders & ~(members @ (available & ~quantized))  # all that it sends is quantized
@@ -112,8 +112,8 @@ class PricedFiles:
         scale = (self.senders / np.sqrt(shares * power))[:, :, None]
         amplitude = np.maximum(abs(audience)[..., None] - bypassed[:, :, None] * relief, 0.0) * scale
         radio, gains_back = self._gains(amplitude)
-        by_radio = radio >= (bypass * self.has_bypass)[..., None]
-        gains = np.where(by_radio, radio, bypass[..., None])
+        gains = np.maximum(radio, (bypass * self.has_bypass)[..., None])
+        by_radio = gains == radio
 
         split, split_slope = self._weight_shares(prices)
         owner = self._owners(split * weights[:, None])

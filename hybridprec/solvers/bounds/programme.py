@@ -51,6 +51,7 @@ class Programme:
 
     def take(self, proofs: list[Proof]) -> None:
         """Take in the best of the proofs that a search found. Together they may prove more than any one."""
+        proofs = [proof for proof in proofs if 0 < proof.bound < np.inf]
         if proofs:
             bounds, rows, limits = zip(*sorted(proofs, key=lambda proof: proof.bound)[:KEPT_PROOFS])
             self.tighten(bounds[0])

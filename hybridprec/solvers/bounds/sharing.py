@@ -14,9 +14,10 @@ from .programme import Programme, Proof
 from .relaxation import Relaxation
 from .waterfilling import step_work
 
-EVALUATIONS = 100
-LEAST_EVALUATIONS = 60  # fewer users of each file are taken into account until this many fit in the work
-WORK = 3e10
+EVALUATIONS = 110
+EVALUATIONS_PER_FILE = 20  # where that is more
+LEAST_EVALUATIONS = 80  # fewer users of each file are taken into account until this many fit in the work
+WORK = 4e10  # in the units of `step_work`
 GRAM_ENTRIES = 2**23
 
 
@@ -26,7 +27,10 @@ def add_sharing(programme: Programme, relaxed: Relaxation, lone: Lone) -> None:
     if not evaluations:
         return
     dual = Dual(PricedFiles(relaxed, audiences), programme, relaxed.lowest_by_file(lone.file))
-    descend(dual, dual.start, evaluations)
+    # A file or term whose weight fell to zero has no gradient, and its prices are then stuck. So settle the prices
+    # before rows and caps may take any weight, and then revive every file and term.
+    point = descend(dual, dual.radio_start, evaluations // 4)
+    descend(dual, dual.revived(point), evaluations - evaluations // 4)
     programme.take(dual.proofs)
 
 
@@ -42,7 +46,7 @@ def _affordable(relaxed: Relaxation, capacities: Array) -> tuple[list[Array], in
         evaluations = int(WORK / ((parts + 1) * sum(step_work(size, errhs) for size in sizes.tolist()) + 300 * padded))
         fits = max(errhs * (sizes**2).sum(), 8 * padded) <= GRAM_ENTRIES
         if fits and (evaluations >= LEAST_EVALUATIONS or most == 1):
-            return [users[:most] for users in ranked], min(evaluations, EVALUATIONS)
+            return [users[:most] for users in ranked], min(evaluations, max(EVALUATIONS, EVALUATIONS_PER_FILE * files))
     return [], 0
 
 
@@ -59,25 +63,32 @@ class Dual:
         self.file_unit = 1 / capacities
         self.rows, self.limits = programme.rows[~programme.is_searched], programme.limits[~programme.is_searched]
         self.row_unit = 1 / (self.rows * np.repeat(capacities, priced.streams.shape[1])).max(axis=1)
-        # Rows and caps start small, or they would take all of a file's weight before its prices have settled.
         row_roots = np.full(len(self.rows), 0.2 / math.sqrt(max(len(self.rows), 1)))
-        parts = [*priced.start(), np.ones(len(capacities)), row_roots, np.full(programme.caps.shape, 0.2)]
+        # A cap that only repeats the bound would lead back to it. An angle that starts at zero stays there.
+        cap_angles = 0.2 * (programme.caps < programme.bound * programme.weights[:, None] * (1 - 1e-6))
+        parts = [*priced.start(), np.ones(len(capacities)), row_roots, cap_angles]
         self.shapes = [part.shape for part in parts]
         self.ends = np.cumsum([part.size for part in parts]).tolist()
         self.start = np.concatenate([part.ravel() for part in parts])
+        self.radio_start = self.start * (np.arange(len(self.start)) < self.ends[-3])
+
+    def revived(self, point: Array) -> Array:
+        """This point's scales, its splits halfway back to even, and the multipliers of the start."""
+        found, first = Prices(*self._parts(point)[:-3]), Prices(*self._parts(self.start)[:-3])
+        prices = Prices(*((abs(part) + start) / 2 for part, start in zip(found, first)))
+        prices = prices._replace(log_power=found.log_power, log_bypass=found.log_bypass)
+        return np.concatenate([part.ravel() for part in (*prices, *self._parts(self.start)[-3:])])
+
+    def _parts(self, point: Array) -> list[Array]:
+        return [point[start:end].reshape(shape) for start, end, shape in zip([0, *self.ends], self.ends, self.shapes)]
 
     def __call__(self, point: Array) -> tuple[float, Array]:
         programme = self.programme
-        *prices, file_roots, row_roots, angle = (
-            point[start:end].reshape(shape) for start, end, shape in zip([0, *self.ends], self.ends, self.shapes)
-        )
+        *prices, file_roots, row_roots, angle = self._parts(point)
         shares, row_prices = self.file_unit * file_roots**2, self.row_unit * row_roots**2
         unpaid = np.maximum(shares[:, None] - (row_prices @ self.rows).reshape(angle.shape), 0.0)
         on_radio, on_cap = np.cos(angle) ** 2, np.sin(angle) ** 2
-        try:
-            support = self.priced.support(unpaid * on_radio, Prices(*prices))
-        except np.linalg.LinAlgError:
-            return math.inf, point
+        support = self.priced.support(unpaid * on_radio, Prices(*prices))
         total = support.value + row_prices @ self.limits + (unpaid * on_cap * programme.caps).sum()
         demand = shares @ programme.weights
         if not 0 < total / demand < math.inf:

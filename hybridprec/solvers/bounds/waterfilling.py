@@ -39,6 +39,8 @@ def water_fill(weights: Array, gains: Array, budget: Array | float) -> Filling:
 
 def strongest_modes(matrices: Array, count: int) -> tuple[Array, Array]:
     """The largest eigenvalues, falling and raised by their rounding error, and their vectors as columns."""
+    if not np.isfinite(matrices).all():
+        raise np.linalg.LinAlgError("a priced channel overflowed")
     gains, vectors = np.linalg.eigh(matrices)
     error = 8 * np.finfo(float).eps * gains.shape[-1] * gains[..., -1:]
     return np.maximum(gains[..., : -count - 1 : -1], 0.0) + error, vectors[..., : -count - 1 : -1]
