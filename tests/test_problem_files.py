@@ -97,6 +97,7 @@ def test_names_in_another_code_page_are_refused(load):
         ("transfer", "tranfser", "Did you mean 'transfer'"),
         ('"hard"', '"hrad"', "Did you mean 'hard'"),
         ("[library]\n", "", r"'files' stands before any table; move it under \[library\]"),
+        ("[solve]", "[vary]", "hybridprec sweep"),
         ("[[user]]", "[user]", "double brackets"),
         ('"-10 dB"', "-10 dB", "line 11.*needs quotes"),
         ('"hard"', "hard", "Text needs quotes"),

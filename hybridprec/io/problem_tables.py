@@ -24,6 +24,8 @@ _FILE_KEYS = ("file", *SOURCE_KEYS, *PICK_KEYS)
 
 def check_tables(tables: Mapping[str, Any]) -> None:
     """Refuse unknown and misplaced keys. Their values are checked when the network is built."""
+    if tables.keys() & {"vary", "curves", "draws"}:
+        raise InputError("this is a study and not a problem; run it with `hybridprec sweep`.")
     homes = {"library": LIBRARY_KEYS, "solve": OPTION_NAMES}
     for home, keys in homes.items():
         if stray := [key for key in tables if key in keys and not isinstance(tables[key], Mapping)]:
