@@ -141,6 +141,7 @@ def test_a_warm_start_continues_and_more_starts_never_hurt():
     one, three = (alternating(tiny(), tolerance=0.3, starts=starts) for starts in (1, 3))
     assert_sound(three)
     assert three.min_rate >= one.min_rate and three.iterations > one.iterations
+    assert alternating(tiny(), max_iterations=2, starts=3).iterations == 6
 
 
 def test_the_prices_agree_with_re_solves():
@@ -176,10 +177,16 @@ def test_an_interrupt_and_a_time_limit_keep_the_best_design(monkeypatch):
     assert caught.value.solution.status is hp.Status.INTERRUPTED and caught.value.solution.min_rate == expected
 
 
-def test_a_vast_problem_is_refused():
-    net = hp.random_network(errhs=8, users=12, files=12, antennas=128, rf_chains=8, user_antennas=2)
+@pytest.mark.parametrize(
+    ("sizes", "options"),
+    [
+        ({"errhs": 8, "users": 12, "files": 12, "antennas": 128, "rf_chains": 8}, {}),
+        ({"errhs": 1, "antennas": 8192}, {"transfer": "hard", "precoder": "digital"}),
+    ],
+)
+def test_a_vast_problem_is_refused(sizes, options):
     with pytest.raises(hp.InputError, match="method='joint'"):
-        alternating(net)
+        alternating(hp.random_network(user_antennas=2, **sizes), **options)
 
 
 def as_result(solution, **changes):

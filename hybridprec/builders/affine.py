@@ -139,4 +139,4 @@ def _real_rows(arrays: Array) -> Array:
 def _fewest_rows(matrix: Array) -> Array:
     """A matrix with the same Gram matrix, no zero rows and no more rows than columns."""
     matrix = matrix[matrix.any(axis=1)]
-    return np.linalg.qr(matrix, mode="r") if len(matrix) > matrix.shape[1] else matrix
+    return np.asarray(np.linalg.qr(matrix, mode="r")) if len(matrix) > matrix.shape[1] else matrix

@@ -20,18 +20,19 @@ class Size(NamedTuple):
 
     variables: int
     rows: int
+    chains: int  # the most at any eRRH; building factorises matrices of this order
 
     @property
     def work(self) -> float:
-        """Roughly the arithmetic of one dense interior-point iteration."""
-        return float(self.rows) * self.variables**2
+        """Roughly the arithmetic of one dense interior-point iteration, or of building where that is more."""
+        return max(float(self.rows) * self.variables**2, 30.0 * self.chains**3)
 
     def check(self, backend: str) -> None:
         """Refuse a problem that is far too large for the back end."""
         if self.work > _MOST_WORK[backend]:
             raise InputError(
-                f"a conic subproblem of this network has about {self.variables:,} variables and {self.rows:,} rows, "
-                f"far too many for {backend}; use method='joint'."
+                f"a conic subproblem with about {self.variables:,} variables, {self.rows:,} rows and {self.chains:,} "
+                f"chains per eRRH is far too large for {backend}; use method='joint'."
             )
 
 
@@ -55,13 +56,16 @@ def digital_size(instance: Instance, ranks: Sequence[int], reduced: bool) -> Siz
         sent = instance.streams * instance.available[:, number]
         remote = int(sent @ instance.quantized[:, number]) if np.isfinite(errh.fronthaul) else 0
         variables += 2 * span * (int(sent.sum()) - remote) + (2 * rank * remote + rank**2 if remote else 0)
-    return Size(variables, (2 if any(ranks) else 1) * variables + _shared_rows(instance, ranks))
+    rows = (2 if any(ranks) else 1) * variables + _shared_rows(instance, ranks)
+    return Size(variables, rows, max(map(instance.chains, range(len(instance.errhs)))))
 
 
 def analog_size(instance: Instance, ranks: Sequence[int]) -> Size:
     """Of an analog subproblem with quantizers of these ranks."""
     variables = sum(errh.antennas * (errh.rf_chains if errh.connection == "full" else 1) for errh in instance.errhs)
-    return Size(variables, 3 * variables + _shared_rows(instance, ranks))
+    return Size(
+        variables, 3 * variables + _shared_rows(instance, ranks), max(errh.rf_chains for errh in instance.errhs)
+    )
 
 
 def _filter_outputs(instance: Instance) -> int:

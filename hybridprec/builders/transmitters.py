@@ -66,7 +66,7 @@ def with_free_phases(instance: Instance, point: Precoders, errh: int, radius: fl
     is_free = instance.errhs[errh].wiring() & baseband.any(axis=1) & (instance.errhs[errh].phase_bits is None)
     steps = Affine.along(f"phases[{errh}]", np.zeros(analog.shape), radius * _unit_matrices(is_free))
     expanded = steps * (1j * analog) + analog
-    same_covariance = adjoint(np.linalg.qr(adjoint(baseband), mode="r"))
+    same_covariance = adjoint(np.linalg.qr(adjoint(baseband)).R)
     # With one phase shifter per antenna, the power does not depend on the phases: see `Transmitter.for_power`.
     radiating = expanded if np.count_nonzero(analog) > len(analog) else Affine(analog)
     return Transmitter(expanded, Affine(baseband), radiating @ same_covariance, phase_steps=steps)

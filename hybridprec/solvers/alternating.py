@@ -35,30 +35,38 @@ def run_alternating(
     Args:
         builders: None, or subclasses of the public builders that replace the classes they derive from.
     """
-    starts = options.starts or 1
-    stepper = Stepper(instance, options, monitor, options.max_iterations or _SOLVES_PER_START * starts, builders)
+    stepper = Stepper(instance, options, monitor, builders)
     spaces = _signal_spaces(stepper)
-    iterate = alternate_with_momentum if options.accelerated else alternate
-    tolerance = TOLERANCE if options.tolerance is None else options.tolerance
     status, prices = Status.CONVERGED, None
     try:
-        for run in range(starts):
+        for run in range(options.starts or 1):
             point = None if run or start is None else stepper.point(scaling.to_normalised(instance, start))
             if point is None or point.rate == 0:
                 point = stepper.point(_random_design(stepper.unit, spaces, np.random.default_rng([options.seed, run])))
-            leader, point = stepper.best, stepper.record(_admissible(stepper, point))
-            ending = iterate(stepper, point, tolerance) if point.rate > 0 else Status.CONVERGED
+            leader, ending = stepper.best, _run_from(stepper, point, options)
             if stepper.best is not leader:
-                status, prices = ending, stepper.prices if ending is Status.CONVERGED else None
-    except Stopped as stop:
-        status, prices = stop.status, None
+                status, prices = ending, stepper.prices
+            if ending in (Status.TIME_LIMIT, Status.INTERRUPTED):
+                status = ending
+                break
     except KeyboardInterrupt:
         if stepper.best is None:
             raise
-        monitor.interrupted, status, prices = True, Status.INTERRUPTED, None
+        monitor.interrupted, status = True, Status.INTERRUPTED
     if stepper.best is None:
         raise SolverError("no design met the added constraints in time; raise time_limit or max_iterations.")
-    return replace(stepper.outcome(status), prices=prices)
+    return replace(stepper.outcome(status), prices=prices if status is Status.CONVERGED else None)
+
+
+def _run_from(stepper: Stepper, point: Point, options: Options) -> Status:
+    iterate = alternate_with_momentum if options.accelerated else alternate
+    tolerance = TOLERANCE if options.tolerance is None else options.tolerance
+    stepper.budget, stepper.prices = stepper.solves + (options.max_iterations or _SOLVES_PER_START), None
+    try:
+        point = stepper.record(_admissible(stepper, point))
+        return iterate(stepper, point, tolerance) if point.rate > 0 else Status.CONVERGED
+    except Stopped as stop:
+        return stop.status
 
 
 def _signal_spaces(stepper: Stepper) -> list[Array]:

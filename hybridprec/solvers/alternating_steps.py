@@ -70,9 +70,9 @@ def chosen_builders(builders: Any, transfer: str) -> tuple[type[DigitalBuilder],
 class Stepper:
     """Takes steps within a budget of conic solves, and keeps the best point that meets all constraints."""
 
-    def __init__(self, instance: Instance, options: Options, monitor: Monitor, budget: int, builders: Any) -> None:
+    def __init__(self, instance: Instance, options: Options, monitor: Monitor, builders: Any) -> None:
         self.instance, self.unit = instance, scaling.normalised(instance)
-        self.monitor, self.budget = monitor, budget
+        self.monitor = monitor
         self.digital, self.analog = chosen_builders(builders, options.transfer)
         self.has_phases = instance.hybrid and all(errh.phase_bits is None for errh in instance.errhs)
         if not self.has_phases and self.analog not in _HARD + _SOFT and self.digital in _HARD + _SOFT:
@@ -82,6 +82,7 @@ class Stepper:
         self.backend = Backend(options.solver, deadline=monitor.deadline)
         self.first_radius = values.amount(self.analog.radius, f"{self.analog.__name__}.radius", zero=False)
         self.solves = 0
+        self.budget = 0  # the caller sets how far `solves` may go
         self.best: Point | None = None
         self.history: list[float] = []
         self.prices: Array | None = None  # from the last digital problem
@@ -169,7 +170,7 @@ class Stepper:
         if self.refusals:
             notes.append(
                 f"{self.refusals} digital step(s) broke an added constraint and were dropped, which may cost rate; add "
-                f"it to the digital builder too, with its two sides scaled to about one."
+                "it to the digital builder too, with its two sides scaled to about one."
             )
         backend = self.backend.name if self.solves else ""
         return Result(instance, precoders, rates, status, history, self.solves, backend, notes=tuple(notes))

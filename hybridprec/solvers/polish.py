@@ -33,7 +33,7 @@ def _polished(result: Result, options: Options, monitor: Monitor) -> Result:
     from .alternating_printed import TOLERANCE, alternate
     from .alternating_steps import Stepper, Stopped
 
-    stepper = Stepper(result.instance, options, monitor, _MOST_SOLVES, builders=None)
+    stepper = Stepper(result.instance, options, monitor, builders=None)
     ranks = size.quantizer_ranks(result.instance, result.precoders)
     sizes = [size.digital_size(result.instance, ranks, reduced=True)]
     sizes += [size.analog_size(result.instance, ranks)] if stepper.has_phases else []
