@@ -1,0 +1,110 @@
+"""No design exceeds the bound: optimised designs on small seeded networks, over every option."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+import hybridprec as hp
+from hybridprec.model.instance import Instance
+from hybridprec.model.options import Options
+from hybridprec.solvers import bounds
+from hybridprec.solvers.bounds import cutset, lone
+
+
+def odd_problem(seed):
+    """A small network in which sizes, limits and options are drawn. Phases stay continuous: the harder test."""
+    rng = np.random.default_rng(seed)
+
+    def pick(*choices):
+        return choices[rng.integers(len(choices))]
+
+    def gaussian(*shape):
+        return rng.normal(size=shape) + 1j * rng.normal(size=shape)
+
+    files, parts = pick(1, 2, 3, 3), pick(1, 2, 2, 3)
+    snr, unit, cached = 10 ** pick(-1, 0, 1, 2, 3, 6), pick(1.0, 1e-6), pick(0.0, 0.3, 0.6)
+    streams = pick(1, 1, rng.integers(1, 3, (files, parts)))
+    net = hp.Network(files, parts, file_size=pick(np.inf, np.inf, 4.0, 12.0), streams=streams)
+    for errh in range(pick(1, 2, 2, 3, 3, 5)):
+        antennas = pick(1, 2, 3, 4, 6)
+        net.add_errh(
+            f"r{errh}",
+            antennas,
+            rf_chains=int(rng.integers(1, antennas + 1)),
+            power=snr * pick(0.0, *[1.0] * 6, *[0.1] * 4),
+            fronthaul=pick(0.0, np.inf, 0.3, 1.0, 2.0, 4.0, 4.0, 8.0, 8.0, 15.0),
+            cache=np.argwhere(rng.random((files, parts)) < cached).tolist(),
+            antenna_power=pick(*[None] * 6, snr / 10),
+            connection=pick(*["full"] * 6, "partial"),
+        )
+    sizes = pick([1], [2], [1, 2, 3], [4])
+    for user in range(pick(1, 2, 3, 3, 4)):
+        rx = pick(*sizes)
+        net.add_user(f"u{user}", rx, int(rng.integers(files)), noise=unit**2 * pick(1.0, 3.0))
+        for name, errh in net.errhs.items():
+            paths = pick(1, 4, 4)
+            channel = gaussian(rx, paths) @ gaussian(paths, errh.antennas)
+            net.set_channel(f"u{user}", name, channel * unit * pick(0.0, 0.05, 0.1, 0.3, 0.3, 0.3, 0.3, 1.0, 1.0))
+    assignment = {name: np.argwhere(rng.random((files, parts)) < 0.4).tolist() for name in net.errhs}
+    transfer = pick(
+        *[{"transfer": "soft"}] * 4,
+        {"transfer": "hard", "cluster_size": pick(1, 2, 3)},
+        {"transfer": "hard", "cluster_size": "optimize"},
+        {"transfer": "mixed"},
+        {"transfer": "mixed", "assignment": assignment},
+    )
+    return net, transfer | {
+        "precoder": pick("hybrid", "digital", "digital"),
+        "decoding": pick("independent", "independent", "successive"),
+        "weights": pick(None, rng.uniform(0.3, 3.0, files).tolist()),
+    }
+
+
+def frozen(net, given):
+    options = Options.checked(given)
+    return Instance.of(net, options), options
+
+
+def optimised_rate(net, given):
+    if Options.checked(given).chooses_assignment:
+        chances = np.random.default_rng(0).random((len(net.errhs), net.library.files, net.library.subfiles))
+        tried = [
+            {name: np.argwhere(own < share).tolist() for name, own in zip(net.errhs, chances)} for share in (0, 0.5, 1)
+        ]
+        return max(optimised_rate(net, given | {"cluster_size": None, "assignment": one}) for one in tried)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", hp.HybridprecWarning)
+        solution = hp.solve(net, method="joint", starts=2, **{k: v for k, v in given.items() if v is not None})
+    assert hp.evaluate(net, solution).feasible
+    return solution.min_rate
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("first", range(0, 120, 20))
+def test_no_optimised_design_exceeds_the_bound(first):
+    ratios = []
+    for seed in range(first, first + 20):
+        net, given = odd_problem(seed)
+        rate, bound = optimised_rate(net, given), bounds.upper_bound(*frozen(net, given))
+        assert rate * (1 - 1e-8) <= bound <= bounds.quick_bound(*frozen(net, given)) < np.inf, seed
+        ratios += [rate / bound] if bound else []
+    # Designs far below the bound would test nothing.
+    assert np.median(ratios) > 0.9
+
+
+@pytest.mark.parametrize("seed", range(200, 220))
+def test_the_bounds_for_networks_too_large_for_eigenvalues_hold_too(seed, monkeypatch):
+    monkeypatch.setattr(lone, "WORK", 0)
+    monkeypatch.setattr(cutset, "WORK", 0)
+    net, given = odd_problem(seed)
+    bound = bounds.bound_from([bounds.add_decoding, bounds.add_cuts], *frozen(net, given))
+    assert optimised_rate(net, given) * (1 - 1e-8) <= bound < np.inf
+
+
+@pytest.mark.parametrize(("transfer", "fronthaul"), [("soft", 2.0), ("soft", 10.0), ("hard", 15.0)])
+def test_the_gap_on_the_papers_model_is_small(transfer, fronthaul):
+    networks = [hp.random_network(seed, fronthaul=fronthaul) for seed in range(4)]
+    solutions = [hp.solve(net, transfer, method="joint") for net in networks]
+    assert all(solution.min_rate <= solution.upper_bound * (1 + 1e-8) for solution in solutions)
+    assert np.mean([solution.gap for solution in solutions]) < 0.08
