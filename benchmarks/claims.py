@@ -36,7 +36,8 @@ class Studies:
         return self.load(name).table["min_rate"].loc[point]
 
     def axis(self, name):
-        return list(self.load(name).axes.values())[-1]
+        labels = list(self.load(name).axes.values())[-1]
+        return labels if isinstance(labels[0], str) else sorted(labels)
 
 
 def interval(samples):
@@ -45,8 +46,8 @@ def interval(samples):
 
 
 def shown(samples):
-    mean, low, high = (round(number, 2) + 0.0 for number in interval(samples))
-    return f"{mean:+.2f} [{low:+.2f}, {high:+.2f}]"
+    mean, low, high = (round(number, 3) + 0.0 for number in interval(samples))
+    return f"{mean:+.3f} [{low:+.3f}, {high:+.3f}]"
 
 
 def higher(what, first, second):
@@ -107,7 +108,11 @@ def fronthaul_claims(studies):
     )
     yield (
         "Hard can beat soft at large C",
-        [higher(f"N_F = {n} against soft, C = {last}", four(HARD.format(n), last), four(SOFT, last)) for n in (2, 3)],
+        [
+            higher(f"N_F = {n} against soft, C = {c}", four(HARD.format(n), c), four(SOFT, c))
+            for n in (2, 3)
+            for c in (25, last)
+        ],
     )
     yield (
         "The best N_F depends on C",

@@ -80,7 +80,7 @@ def memory(solves):
         output = Path(folder) / "results.h5"
         threading.Thread(target=watch, args=(journal_path(output),), daemon=True).start()
         began = time.perf_counter()
-        results = hp.sweep(vary, draws=solves // 10, jobs=2, output=output, **small)
+        results = hp.sweep(vary, draws=solves // 10, jobs=2, output=output, max_iterations=10, **small)
         done.set()
         print(f"{results.draws * 10:,} solves, {results.failed} failed, in {time.perf_counter() - began:.0f} s")
         print(f"results file: {output.stat().st_size / 1e6:.1f} MB")

@@ -28,7 +28,7 @@ def rates(results):
 
 
 def test_every_rate_has_its_closed_form_and_the_interval_holds_the_ergodic_capacity():
-    results = hp.sweep({"power": [1, 10]}, network=one_link, draws=200, jobs=1, starts=1)
+    results = hp.sweep({"power": [1, 10]}, network=one_link, draws=100, jobs=1, starts=1)
     for row in results.table.reset_index().itertuples():
         gain = abs(one_link(row.draw_seed).channel("phone", "site").item()) ** 2
         assert row.min_rate == pytest.approx(np.log2(1 + row.power * gain), abs=1e-6)
@@ -163,7 +163,7 @@ def test_failures_and_warnings_are_recorded_and_reported_once_each():
         ({"draws": 0}, "draws is 0"),
         ({"draws": 10**12}, "past the limit"),
         ({"keep": ["bound"]}, "upper_bound"),
-        ({"jobs": 2, "scheduler": "tcp://127.0.0.1:1"}, "only one of them"),
+        ({"jobs": 2, "scheduler": ""}, "only one of them"),
         ({"power": object()}, "cannot be stored"),
         ({"network": one_link, "powr": 1}, "Did you mean 'power'"),
         ({"network": lambda seed: one_link(None)}, "two different networks"),

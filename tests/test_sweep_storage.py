@@ -90,7 +90,7 @@ def test_failed_draws_are_tried_again(tmp_path):
 
     def from_a_share(seed, power, draw):
         if draw == 1 and not is_mounted:
-            raise FileNotFoundError("channels")
+            raise FileNotFoundError("channels\udce9\0")
         return network(seed, power)
 
     with pytest.warns(hp.HybridprecWarning, match="2 of 4 results failed"):

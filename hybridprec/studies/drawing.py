@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from .results import Results
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9", "#777777")
+COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
 _MARKERS = "os^vDP<>X"
 _LABELS = {
     "min_rate": "Mean minimum user rate (bit/symbol)",

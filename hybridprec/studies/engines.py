@@ -116,7 +116,7 @@ class DaskEngine:
         self._counted, self._workers = -float("inf"), 1
 
     def _connect(self, scheduler: Any) -> Any:
-        if not scheduler:  # Dask would start a cluster of its own
+        if scheduler == "":  # Dask would start a cluster of its own
             raise InputError(f"scheduler is {scheduler!r}; give an address such as tcp://127.0.0.1:8786.")
         try:
             return self._distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)

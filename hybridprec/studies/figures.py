@@ -72,12 +72,15 @@ def _typeset(name: str) -> str:
 
 
 def trajectories(results: Results) -> Figure:
-    figure = Figure(figsize=(_WIDTH_INCHES, 4.0), layout="constrained")
+    figure = Figure(figsize=(_WIDTH_INCHES, 3.6), layout="constrained")
     transfers = results.axes["transfer"]
     dashes: dict[str, Any] = dict(zip(results.axes["method"], ("-", "--")))
     panels = dict(zip(transfers, figure.subplots(len(transfers), sharex=True)))
     for row in results.table.reset_index().dropna(subset="min_rate").itertuples():
-        steps, style = np.arange(1, len(row.history) + 1), {"color": COLOURS[row.draw], "linestyle": dashes[row.method]}
+        steps, style = (
+            np.arange(1, len(row.history) + 1),
+            {"color": COLOURS[row.draw + 1], "linestyle": dashes[row.method]},
+        )
         panels[row.transfer].plot(steps, row.history, marker="o", markersize=3, markevery=[-1], **style)
     for transfer, ax in panels.items():
         ax.set_title(f"{transfer.capitalize()} transfer", fontsize="medium", pad=3)
@@ -86,7 +89,7 @@ def trajectories(results: Results) -> Figure:
         ax.grid(alpha=0.3, linewidth=0.5)
         ax.set_ylabel("Min. rate (bit/symbol)")
     ax.set_xlabel("Accepted step (the start is step 1)")
-    keys = [Line2D([], [], color=COLOURS[draw], label=f"Draw {draw}") for draw in range(results.draws)]
+    keys = [Line2D([], [], color=COLOURS[draw + 1], label=f"Draw {draw}") for draw in range(results.draws)]
     keys += [Line2D([], [], color="0.3", linestyle=dash, label=method.capitalize()) for method, dash in dashes.items()]
-    figure.legend(handles=keys, loc="outside lower center", ncols=3)
+    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), handlelength=1.6, handletextpad=0.4)
     return figure

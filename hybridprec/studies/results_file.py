@@ -30,7 +30,7 @@ def write_records(records: Records, path: PathLike) -> None:
                 hdf5.write_texts(file, f"axis_{number}", map(str, labels))
         file["draw_seed"] = study.draw_seed(np.arange(records.draws, dtype=np.uint64))
         hdf5.write_texts(file, "status_names", STATUSES)
-        hdf5.write_texts(file, "messages", (text.replace("\0", " ") for text in records.messages))
+        hdf5.write_texts(file, "messages", map(_storable, records.messages))
         for name in ("status", "message", *_NUMBERS):
             if name != "upper_bound" or name in study.keep:
                 file.create_dataset(name, data=records.rows[name].reshape(shape), fletcher32=True)
@@ -40,6 +40,11 @@ def write_records(records: Records, path: PathLike) -> None:
                 lengths[place] = len(history)
             file["history_length"] = lengths.reshape(shape)
             file["history"] = np.concatenate([[], *(records.histories[place] for place in sorted(records.histories))])
+
+
+def _storable(message: str) -> str:
+    """An error may quote a NUL, or a file name that is not valid Unicode."""
+    return message.replace("\0", " ").encode(errors="backslashreplace").decode()
 
 
 def read_records(path: PathLike) -> Records:

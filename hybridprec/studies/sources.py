@@ -15,6 +15,7 @@ import numpy as np
 
 from ..io.plan import SETTINGS, Plan
 from ..io.problem_file import load_problem
+from ..model.caching import CACHING_KEYS
 from ..model.errors import InputError, suggestion
 from ..model.network import Network
 from ..model.options import OPTION_NAMES
@@ -123,12 +124,10 @@ class _GivenNetwork(Source):
         return {"kind": NETWORK, "name": "", "checksum": f"{checksum(self._network):08x}"}
 
     def check(self, names: Collection[str]) -> None:
-        _check_names(names, SETTINGS)
+        _check_names(names, {*SETTINGS, *CACHING_KEYS})
 
     def _build(self, draw: int, seed: int, parameters: dict[str, Any]) -> Network:
-        plan = Plan.of(self._network)
-        plan.apply(parameters)
-        return plan.network(np.random.default_rng(seed))
+        return Plan.of(self._network).with_settings(parameters, seed)
 
 
 def source_of(network: Any) -> Source:

@@ -58,7 +58,8 @@ def sweep(
         seed: with a draw's number, it determines that draw's seed, for the network and the solver alike.
         network: `function(seed, **parameters) -> Network`, a problem file's path or a `Network`. By default,
             `random_network`. A function that has a parameter `draw` is also given the draw's number.
-        warm_start: a varied parameter. Each solve then starts from the solution at its previous value.
+        warm_start: a varied parameter. Each solve then starts from the solution at its previous value, and a
+            fully digital one from the hybrid one at the same point. "precoder" asks for the latter alone.
         keep: "upper_bound" and "history", which are left out unless named here.
         output: an HDF5 file that is kept up to date. The same call resumes from it, and another study is refused.
         jobs: local processes; by default one per core. With 1, everything runs in this process.
