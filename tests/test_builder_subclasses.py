@@ -80,6 +80,13 @@ def test_an_equality_holds():
     assert abs(solution.digital["north"][1, 0][0]) < 1e-7 and solution.min_rate > 0.5
 
 
+def test_a_linear_inequality_on_a_matrix_holds():
+    builders = with_hook(lambda self: self.problem.add_constraint(self.signal("north").real <= 0.2), DigitalHardBuilder)
+    solution = alternating(tiny(), "hard", builders=builders, max_iterations=6)
+    beams = solution.analog["north"] @ np.hstack(list(solution.digital["north"].values()))
+    assert beams.real.max() == pytest.approx(0.2, abs=1e-6)
+
+
 def test_a_limit_on_a_rate_holds():
     builders = with_hook(lambda self: self.problem.add_constraint(self.rate((0, 0)) <= 0.5), DigitalHardBuilder)
     solution = alternating(tiny(), "hard", builders=builders, **QUICK)
@@ -129,3 +136,13 @@ class OwnInit(DigitalSoftBuilder):
 def test_unusable_builders_are_refused(builders, message):
     with pytest.raises(hp.InputError, match=message):
         alternating(tiny(), precoder="digital", builders=builders)
+
+
+def test_a_semidefinite_constraint_holds():
+    def spectral_norm(self):
+        signal = self.signal("north")
+        self.problem.add_constraint(picos.block([[picos.I(3), signal], [signal.H, picos.I(2)]]).hermitianized >> 0)
+
+    solution = alternating(tiny(), "hard", builders=with_hook(spectral_norm, DigitalHardBuilder), max_iterations=4)
+    beams = solution.analog["north"] @ np.hstack(list(solution.digital["north"].values()))
+    assert np.linalg.norm(beams, 2) == pytest.approx(1.0, abs=1e-5)

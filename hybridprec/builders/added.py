@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import picos
-from picos.constraints import Constraint
+from picos.constraints import AffineConstraint, ComplexAffineConstraint, Constraint, LMIConstraint
 
 from ..model.feasibility import TOLERANCE
 from .backend import Backend, InfeasibleError
@@ -32,9 +32,14 @@ def holds(constraint: Constraint) -> bool:
 
 
 def _margin(constraint: Constraint) -> float:
-    slack = np.atleast_2d(picos.value(constraint.slack, numpy=True))
-    is_matrix_inequality = isinstance(constraint, picos.constraints.LMIConstraint)
-    return float((np.linalg.eigvalsh(slack) if is_matrix_inequality else slack.real).min())
+    # PICOS's own `slack` fails on matrices whose value it stores as sparse.
+    if isinstance(constraint, LMIConstraint):
+        return float(np.linalg.eigvalsh(np.atleast_2d(constraint.psd.np))[0])
+    if isinstance(constraint, AffineConstraint) and not constraint.is_equality():
+        return float(np.min(constraint.ge0.np))
+    if isinstance(constraint, AffineConstraint | ComplexAffineConstraint):
+        return -float(np.max(abs((constraint.lhs - constraint.rhs).np)))
+    return float(np.min(constraint.slack))
 
 
 def _sensitivity(constraint: Constraint) -> float:
