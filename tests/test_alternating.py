@@ -13,7 +13,8 @@ import hybridprec as hp
 from hybridprec.model import feasibility
 from hybridprec.model.evaluation import instance_of
 from hybridprec.solvers import polish as polishing
-from hybridprec.solvers.result import Monitor, Result
+from hybridprec.solvers.monitor import Monitor
+from hybridprec.solvers.result import Result
 
 
 def one_link(channel, power=1.0, fronthaul=0.0, cache=(0,), streams=1):

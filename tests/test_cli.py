@@ -205,7 +205,7 @@ def test_ctrl_c_during_the_bound_keeps_the_design_and_earlier_files(run, monkeyp
 ANNOUNCING = """
 import signal, sys
 from hybridprec.cli import main
-from hybridprec.solvers.result import Monitor
+from hybridprec.solvers.monitor import Monitor
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 def announce(monitor, steps, rate):

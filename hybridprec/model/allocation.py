@@ -16,10 +16,10 @@ def spare_fronthaul(instance: Instance, loads: Array) -> Array:
     return np.maximum(instance.fronthaul - np.where(np.isinf(instance.fronthaul), 0.0, loads), 0.0)
 
 
-def delivered_rates(instance: Instance, precoders: Precoders) -> Array:
+def delivered_rates(instance: Instance, precoders: Precoders, proposal: Array | None = None) -> Array:
     """[subfile]: the best rates that these matrices support. `instance.objective` of them is the minimum rate."""
     spare = spare_fronthaul(instance, formulas.quantization_loads(instance, precoders))
-    return allocate(instance, formulas.achievable_rates(instance, precoders), spare)
+    return allocate(instance, formulas.achievable_rates(instance, precoders), spare, proposal)
 
 
 def allocate(instance: Instance, achievable: Array, spare: Array, proposal: Array | None = None) -> Array:

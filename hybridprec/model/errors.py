@@ -25,9 +25,10 @@ class HybridprecWarning(UserWarning):
 def suggestion(given: object, known: Iterable[str]) -> str:
     """A sentence that names the nearest known word, or else lists the known ones."""
     words = list(known)
-    nearest = difflib.get_close_matches(str(given), words, n=1, cutoff=0.5)
+    folded = {word.casefold(): word for word in words}
+    nearest = difflib.get_close_matches(str(given).casefold(), folded, n=1, cutoff=0.5)
     if nearest:
-        return f"Did you mean {nearest[0]!r}?"
+        return f"Did you mean {folded[nearest[0]]!r}?"
     if not words:
         return "There are none yet."
     return f"Choose from {', '.join(map(repr, words[:20]))}{', ...' if len(words) > 20 else ''}."

@@ -16,6 +16,7 @@ from .nodes import Errh, Library, User
 from .values import Array, Subfile
 
 BBU = "BBU"
+_ORDINARY_INVISIBLES = dict.fromkeys([0xA0, 0x200C, 0x200D, 0x202F, 0x3000])  # spaces and joiners of many scripts
 _KIND_NAMES = {"bbu": "BBU", "errh": "eRRH", "user": "user"}
 
 
@@ -206,7 +207,7 @@ class Network:
         return [(name, node) for name, node in self.graph.nodes(data=True) if node.get("kind") == kind]
 
     def _check_new_name(self, name: str) -> None:
-        if not isinstance(name, str) or not name.strip() or not name.replace("\N{NO-BREAK SPACE}", " ").isprintable():
+        if not isinstance(name, str) or not name.strip() or not name.translate(_ORDINARY_INVISIBLES).isprintable():
             raise InputError(f"node name {name!r} cannot be used; give printable text, such as 'north' or '1'.")
         if name in self.graph:
             owner = _KIND_NAMES.get(self.graph.nodes[name].get("kind"), "node")

@@ -25,10 +25,14 @@ def _is_number(value: object) -> bool:
     return isinstance(value, _NUMBERS) and not isinstance(value, bool)
 
 
+def _unquoted(value: object) -> str:
+    return ", without quotes" if isinstance(value, str) and _QUANTITY.fullmatch(value) else ""
+
+
 def whole(value: Any, what: str, least: int = 1, most: float = math.inf) -> int:
     """An integer from `least` to `most`."""
     if not (_is_number(value) and (isinstance(value, int) or float(value).is_integer())):
-        raise InputError(f"{what} is {value!r}; give a whole number.")
+        raise InputError(f"{what} is {value!r}; give a whole number{_unquoted(value)}.")
     if value < least:
         raise InputError(f"{what} is {value}; give {least} or more.")
     if value > most:
@@ -41,7 +45,7 @@ def amount(value: Any, what: str, *, zero: bool = True, infinite: bool = False) 
     if isinstance(value, str) and value.strip().lower() in ("inf", "infinity"):
         value = math.inf
     if not _is_number(value) or math.isnan(value):
-        raise InputError(f"{what} is {value!r}; give a number.")
+        raise InputError(f"{what} is {value!r}; give a number{_unquoted(value)}.")
     if value < 0 or (value == 0 and not zero):
         raise InputError(f"{what} is {value}; give {'zero or more' if zero else 'a number above zero'}.")
     if math.isinf(value) and not infinite:

@@ -19,7 +19,8 @@ from ..model.values import Array
 from .alternating_accelerated import alternate_with_momentum
 from .alternating_printed import TOLERANCE, alternate
 from .alternating_steps import Point, Stepper, Stopped
-from .result import Monitor, Result
+from .monitor import Monitor
+from .result import Result
 
 _SOLVES_PER_START = 10_000
 # Amplitudes at which a start that breaks an added constraint is tried. A weak signal meets most limits, and its rate

@@ -17,7 +17,8 @@ from ..model.instance import Instance
 from ..model.options import Options
 from ..model.solution import Status
 from ..model.values import Array
-from .result import Monitor, Result
+from .monitor import Monitor
+from .result import Result
 
 _HARD, _SOFT = (DigitalHardBuilder, AnalogHardBuilder), (DigitalSoftBuilder, AnalogSoftBuilder)
 

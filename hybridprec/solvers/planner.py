@@ -1,51 +1,150 @@
-"""Which methods run, and in what order, for a set of options."""
+"""Which methods run, and in what order, for a set of options.
+
+A problem that contains another one starts from that one's answer, and so is never worse: fully digital contains
+hybrid, a searched assignment contains every cluster rule, and mixed transfer contains hard and soft.
+"""
 
 from __future__ import annotations
 
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from ..model import feasibility
 from ..model.design import Design
 from ..model.errors import InputError
 from ..model.instance import Instance
-from ..model.options import BASELINES, Options
+from ..model.options import BASELINES, CLUSTER_RULES, Options
+from ..model.solution import Status
+from .assignment_search import improve_assignment
 from .backends import check_solver
-from .result import Monitor, Result
-from .warm_start import as_digital, start_from
+from .joint.method import DEFAULT_STARTS, rate_ceiling, run_joint
+from .joint.phase_search import with_discrete_phases
+from .monitor import Monitor
+from .result import Result
+from .warm_start import as_digital, revived, start_from
 
 
 def check_combination(instance: Instance, options: Options, builders: Any) -> None:
-    """Refuse what the chosen method cannot serve."""
-    method = options.method
-    if builders is not None and method != "alternating":
-        raise InputError(f"method={method!r} would ignore the builders' constraints; use method='alternating'.")
+    """Refuse by name what the chosen method cannot serve."""
+    method = f"method={options.method!r}"
+    if builders is not None and options.method != "alternating":
+        raise InputError(f"{method} would ignore the builders' constraints; use method='alternating'.")
+    if options.chooses_assignment and options.method not in ("joint", "auto"):
+        searched = "transfer='mixed'" if options.transfer == "mixed" else "cluster_size='optimize'"
+        raise InputError(f"{method} cannot search the transfers of {searched}; use method='joint', or assignment=.")
+    for errh in instance.errhs:
+        if options.method == "alternating" and instance.hybrid and errh.phase_bits is not None:
+            raise InputError(f"{method} cannot keep to the phase_bits of eRRH {errh.name!r}; use method='joint'.")
     check_solver(options.solver)
 
 
 class Planner:
-    def __init__(self, instance: Instance, monitor: Monitor, start: Design | None, builders: Any) -> None:
-        self.instance, self.monitor, self.start, self.builders = instance, monitor, start, builders
+    """The stages of one solve."""
 
-    def design(self, options: Options) -> Result:
-        instance = replace(self.instance, hybrid=options.precoder == "hybrid")
-        warm = [] if self.start is None else [start_from(instance, self.start, options.seed)]
+    def __init__(self, options: Options, monitor: Monitor, start: Design | None) -> None:
+        self.options, self.monitor, self.start = options, monitor, start
+        self._solved: dict[tuple[bool, bytes, bytes], Result] = {}
+
+    def design(self, instance: Instance, builders: Any) -> Result:
+        options = self.options
         if options.method == "alternating":
-            from .alternating import run_alternating
+            from .alternating import run_alternating  # PICOS is slow to import
 
-            return run_alternating(instance, options, self.monitor, warm[0] if warm else None, self.builders)
+            start = None if self.start is None else start_from(instance, self.start, options.seed)
+            return run_alternating(instance, options, self.monitor, start, builders)
         if options.method in BASELINES:
             from .baselines import run_baseline
 
-            target = replace(options, method="joint", precoder="digital")
-            return run_baseline(instance, options, self.monitor, lambda: self.design(target))
-        from .joint.method import run_joint
+            return run_baseline(instance, options, self.monitor, lambda: self._fixed(replace(instance, hybrid=False)))
+        if options.chooses_assignment:
+            return self._searched(instance, mixed=options.transfer == "mixed")
+        return self._fixed(instance)
 
-        fresh = (options.starts or 1) - 1 if warm else options.starts
+    def _fixed(self, instance: Instance) -> Result:
+        """The joint method on this instance's own transfers."""
+        key = (instance.hybrid, instance.hard.tobytes(), instance.quantized.tobytes())
+        if key not in self._solved:
+            self._solved[key] = self._solve_fixed(instance)
+        return self._solved[key]
+
+    def _solve_fixed(self, instance: Instance) -> Result:
+        options, warm, fresh = self.options, [], self.options.starts or DEFAULT_STARTS
+        if self.start is not None:
+            given = start_from(instance, self.start, options.seed)
+            warm, fresh = [given, revived(instance, given, options.seed)], (options.starts or 1) - 1
+        if instance.hybrid:
+            return self._finished(run_joint(instance, options, self.monitor, warm, fresh))
+        hybrid = _made_digital(self._fixed(replace(instance, hybrid=True)))
+        if hybrid.status is Status.OPTIMAL:
+            return hybrid
+        result = self._finished(run_joint(instance, options, self.monitor, [hybrid.precoders, *warm], fresh))
+        return replace(result, iterations=result.iterations + hybrid.iterations)
+
+    def _finished(self, result: Result) -> Result:
+        """A design with continuous phases, taken to the hardware's phases and through the PICOS stage of "auto"."""
+        result = with_discrete_phases(result, self.options, self.monitor)
+        if self.options.method != "auto":
+            return result
+        from .polish import polish
+
+        return polish(result, self.options, self.monitor)
+
+    def _searched(self, instance: Instance, mixed: bool) -> Result:
+        """The best design found over all choices of what travels hard."""
+        whole_files = instance.objective(np.full(len(instance.subfiles), instance.subfile_size))
+        found = self._contained(instance, mixed, whole_files)
+        best = max(found, key=lambda result: result.rate)
+        if not _reaches(best, whole_files) and not self.monitor.stop:
+            # The pure modes are far apart in mixed transfer, so climb from both.
+            for origin in found[:2] if mixed else [best]:
+                found.append(self._finished(improve_assignment(origin, mixed, self.options, self.monitor)))
+            best = max(found, key=lambda result: result.rate)
+        # What is optimal for one assignment proves nothing about the others.
+        status = Status.CONVERGED if best.status is Status.OPTIMAL else best.status
+        return replace(
+            best,
+            status=Status.OPTIMAL if _reaches(best, whole_files) else self.monitor.stop or status,
+            notes=best.notes if best.status is status else (),
+            iterations=sum(result.iterations for result in found),
+            bound=whole_files,
+        )
+
+    def _contained(self, instance: Instance, mixed: bool, enough: float) -> list[Result]:
+        """Answers to the smaller problems inside a search, as designs of the larger one."""
+        if mixed:
+            hard = self._searched(instance, mixed=False)
+            found = [
+                replace(hard, instance=instance.with_transfer(hard.instance.hard, quantize_rest=True)),
+                self._fixed(instance.with_transfer(np.zeros_like(instance.hard), quantize_rest=True)),
+            ]
+        else:
+            found = self._cluster_rules(instance, enough)
         if not instance.hybrid:
-            warm.append(as_digital(self.design(replace(options, precoder="hybrid")).precoders))
-        result = run_joint(instance, options, self.monitor, warm, fresh)
-        if options.method == "auto":
-            from .polish import polish
+            found.append(_made_digital(self._searched(replace(instance, hybrid=True), mixed)))
+        return found
 
-            result = polish(result, options, self.monitor)
-        return result
+    def _cluster_rules(self, instance: Instance, enough: float) -> list[Result]:
+        """The answers for each cluster size and rule that could beat those before it."""
+        found: list[Result] = []
+        for size in (*range(1, len(instance.errhs) + 1), 0):
+            for rule in CLUSTER_RULES:
+                candidate = instance.with_transfer(instance.cluster(size, rule), quantize_rest=False)
+                best = max(found, key=lambda result: result.rate, default=None)
+                if best is not None and (self.monitor.stop or _reaches(best, enough)):
+                    return found
+                if best is None or rate_ceiling(candidate) > best.rate * (1 + 1e-9):
+                    found.append(self._fixed(candidate))
+        return found
+
+
+def _reaches(result: Result, bound: float) -> bool:
+    return result.rate >= bound * (1 - feasibility.TOLERANCE)
+
+
+def _made_digital(hybrid: Result) -> Result:
+    """The same signal from fully digital eRRHs."""
+    instance = replace(hybrid.instance, hybrid=False)
+    precoders = feasibility.restored(instance, as_digital(hybrid.precoders))
+    return replace(hybrid, instance=instance, precoders=precoders).reevaluated()

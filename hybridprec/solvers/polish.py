@@ -7,7 +7,8 @@ from dataclasses import replace
 from ..model import scaling
 from ..model.options import Options
 from ..model.solution import Status
-from .result import Monitor, Result
+from .monitor import Monitor
+from .result import Result
 
 _MOST_SOLVES = 12
 # In units of `Size.work`, summed over the solves. The paper's networks stay at `_MOST_SOLVES`.

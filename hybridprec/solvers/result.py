@@ -1,12 +1,14 @@
-"""What every method hands back to `solve`, and the clock and progress bar that it is given."""
+"""What every method hands back to `solve`."""
 
 from __future__ import annotations
 
 import math
-import time
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model.allocation import delivered_rates
 from ..model.design import Precoders
 from ..model.instance import Instance
 from ..model.solution import Status
@@ -33,35 +35,12 @@ class Result:
     def rate(self) -> float:
         return self.instance.objective(self.rates)
 
+    def reevaluated(self) -> Result:
+        """With rates from the matrices, after a change that moved them by no more than rounding."""
+        rates = delivered_rates(self.instance, self.precoders, proposal=self.rates)
+        return replace(self, rates=rates, history=ending_at(self.history, self.instance.objective(rates)))
 
-class Monitor:
-    """The time limit, the interrupt and the progress bar that all stages of one solve share."""
 
-    def __init__(self, time_limit: float | None = None, progress: bool = False) -> None:
-        self.deadline = math.inf if time_limit is None else time.perf_counter() + time_limit
-        # A method that catches KeyboardInterrupt sets this and returns its best design; later stages then end at once.
-        self.interrupted = False
-        self._best = 0.0
-        self._bar: Any = None
-        if progress:
-            from tqdm.auto import tqdm
-
-            self._bar = tqdm(desc="solving", unit=" steps")
-
-    @property
-    def stop(self) -> Status | None:
-        """The reason to stop now, if there is one."""
-        if self.interrupted:
-            return Status.INTERRUPTED
-        return Status.TIME_LIMIT if time.perf_counter() >= self.deadline else None
-
-    def advance(self, steps: int, rate: float) -> None:
-        """Report finished steps and the rate after them."""
-        if self._bar is not None:
-            self._best = max(self._best, rate)
-            self._bar.set_postfix_str(f"{self._best:.4f} bit/symbol", refresh=False)
-            self._bar.update(steps)
-
-    def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
+def ending_at(history: ArrayLike, rate: float) -> list[float]:
+    """A history whose last entry is replaced by its exact evaluation, and which still never falls."""
+    return [*np.minimum(history, rate).tolist()[:-1], rate]

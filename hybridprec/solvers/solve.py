@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,9 +17,11 @@ from ..model.instance import Instance
 from ..model.network import Network
 from ..model.options import Options
 from ..model.plausibility import doubts
-from ..model.solution import Interrupted, ShadowPrice, Solution, rate_table
+from ..model.solution import Interrupted, ShadowPrice, Solution, Status, rate_table
+from .joint.startup import load_kernels, one_blas_thread
+from .monitor import Monitor
 from .planner import Planner, check_combination
-from .result import Monitor
+from .result import Result
 
 
 def solve(
@@ -76,20 +79,28 @@ def solve(
         >>> solve(random_network(seed=1), transfer="hard", method="joint").min_rate
     """
     given = dict(locals())
-    began = time.perf_counter()
     options = Options.checked({name: given[name] for name in Options.__dataclass_fields__})
     instance = Instance.of(net, options)
     check_combination(instance, options, builders)
     notes = doubts(instance)
     for note in notes:
         warnings.warn(note, HybridprecWarning, stacklevel=2)
-    monitor = Monitor(options.time_limit, progress)
-    try:
-        result = Planner(instance, monitor, start, builders).design(options)
-    finally:
-        monitor.close()
+    if options.method not in ("alternating", "zero-forcing"):
+        load_kernels()
+    began = time.perf_counter()
+    with one_blas_thread(), Monitor(options.time_limit, progress) as monitor:
+        result = Planner(options, monitor, start).design(instance, builders)
+        solution = _solution(net, instance, options, result, notes, time.perf_counter() - began)
+    if monitor.interrupted:
+        raise Interrupted(replace(solution, status=Status.INTERRUPTED))
+    return solution
+
+
+def _solution(
+    net: Network, instance: Instance, options: Options, result: Result, notes: list[str], seconds: float
+) -> Solution:
     prices = [] if result.prices is None else result.prices.tolist()
-    solution = Solution(
+    return Solution(
         **vars(named(instance, result.precoders)),
         network=net.copy(),
         options=options,
@@ -100,15 +111,12 @@ def solve(
         history=np.array(result.history),
         bound=partial(_upper_bound, instance, options, result.bound, result.rate),
         iterations=result.iterations,
-        seconds=time.perf_counter() - began,
+        seconds=seconds,
         backend=result.backend,
         polish_gain=result.polish_gain,
         notes=(*notes, *result.notes),
         shadow_prices={errh.name: ShadowPrice(*price) for errh, price in zip(instance.errhs, prices)},
     )
-    if monitor.interrupted:
-        raise Interrupted(solution)
-    return solution
 
 
 def _upper_bound(instance: Instance, options: Options, known: float, rate: float) -> float:

@@ -13,6 +13,8 @@ from ..model.formulas import adjoint
 from ..model.instance import Instance
 from .joint.starts import from_beams
 
+_REVIVAL = 1e-2  # of an eRRH's power
+
 
 def start_from(instance: Instance, design: Design, seed: int) -> Precoders:
     """A feasible design for this instance, close to one for the same nodes and requests under other limits."""
@@ -31,6 +33,20 @@ def start_from(instance: Instance, design: Design, seed: int) -> Precoders:
         settable = [errh.analog_from(np.angle(analog)) for errh, analog in zip(instance.errhs, given.analog)]
         given = given._replace(analog=settable)
     return feasibility.restored(instance, given)
+
+
+def revived(instance: Instance, precoders: Precoders, seed: int) -> Precoders:
+    """The design with a little of everything switched on. What is exactly off has no gradient, and would stay off."""
+    rng, result = np.random.default_rng(seed), Precoders(precoders.analog, [], [])
+    for errh, analog, digital, covariance in zip(instance.errhs, *precoders):
+        level = _REVIVAL * errh.power / np.vdot(analog, analog).real
+        noise = rng.standard_normal((len(digital), 2 * digital.shape[1])).view(complex)
+        result.digital.append(digital + noise * np.sqrt(level / (2 * digital.shape[1])))
+        # Coarser than the signals just added only as far as the fronthaul may be short.
+        result.quantization.append(
+            covariance + level * 2.0 ** -min(errh.fronthaul / errh.rf_chains, 40) * np.eye(len(digital))
+        )
+    return result
 
 
 def as_digital(precoders: Precoders) -> Precoders:

@@ -15,7 +15,8 @@ from ...model.formulas import adjoint
 from ...model.instance import Instance
 from ...model.options import Options
 from ...model.values import Array
-from ..result import Monitor, Result
+from ..monitor import Monitor
+from ..result import Result
 from .factorisation import WEAKEST_DIRECTION, omp_analog, pe_altmin_analog
 from .power import allocate_power
 from .zero_forcing import zero_forcing_designs

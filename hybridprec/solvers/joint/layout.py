@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,21 +11,17 @@ from ...model.design import Precoders
 from ...model.errors import InputError
 from ...model.instance import Instance
 from ...model.values import Array
-from .kernels.structures import Layout
+from .kernels.structures import LEAST_DISTORTION, Layout
 
 NAT = math.log(2)  # nats per bit
-# With this many bits for each dimension, quantization noise is lost in rounding and the quantizer is left out.
-_LOSSLESS_BITS = 42.0
+# With this many bits for each dimension, the fronthaul can never bind, and the quantizer is left out.
+_LOSSLESS_BITS = -math.log2(LEAST_DISTORTION)
 
 
 class Parametrisation:
-    """The joint method's variables for one instance.
+    """The joint method's variables for one instance."""
 
-    Args:
-        frozen: for each eRRH, an analog precoder that is to stay as it is, or None where the phases are variables.
-    """
-
-    def __init__(self, instance: Instance, frozen: Sequence[Array | None] | None = None) -> None:
+    def __init__(self, instance: Instance) -> None:
         self.instance = instance
         self.caps = subfile_caps(instance)
         links, listeners = _links(instance)
@@ -36,11 +31,8 @@ class Parametrisation:
             links = _padded([link[:, : len(basis)] @ basis for link, basis in zip(links, self.bases)])
         chains = [basis.shape[1] for basis in self.bases] or [errh.rf_chains for errh in instance.errhs]
         analog = np.zeros((len(chains), links.shape[2], max(chains)), dtype=complex)
-        tunable = [instance.hybrid and (frozen is None or frozen[number] is None) for number in range(len(chains))]
-        for number, count in enumerate(chains):
-            if not tunable[number]:
-                fixed = np.eye(count) if frozen is None or not instance.hybrid else frozen[number]
-                analog[number, : np.shape(fixed)[0], :count] = fixed
+        for number, basis in enumerate(self.bases):
+            np.fill_diagonal(analog[number, : basis.shape[1]], 1.0)
         sends = (instance.available & (self.caps > 0)[:, None] & (listeners[:, 0] >= 0))[instance.subfile_of_stream].T
         quantized = sends & instance.quantized[instance.subfile_of_stream].T
         ranks = np.minimum(chains, quantized.sum(axis=1))
@@ -63,7 +55,7 @@ class Parametrisation:
             part_of_stream=instance.subfile_of_stream % instance.parts,
             own_streams=np.array([(first_streams[own[0]], first_streams[own[-1] + 1]) for own in instance.wanted]),
             successive=instance.successive,
-            **_places(np.array(tunable) & sends.any(axis=1), subarrays, chains, ranks, sends, quantized),
+            **_places(sends.any(axis=1) & instance.hybrid, subarrays, chains, ranks, sends, quantized),
             **_constraints(instance, self.caps, ranks, self.bases),
         )
         if self.layout.variables * self.layout.curved_rows > limits.MAX_ARRAY_ENTRIES:
@@ -112,7 +104,8 @@ class Parametrisation:
                 result.analog.append(phases.copy() if phases.any() else _idle_analog(self.instance, number))
             noise = columns[:, streams:]
             result.digital.append(columns[:, :streams])
-            result.quantization.append(noise @ noise.conj().T)
+            output = columns[:, self.layout.quantized[number]]
+            result.quantization.append(noise @ noise.conj().T + LEAST_DISTORTION * output @ output.conj().T)
         return result
 
 
@@ -138,7 +131,7 @@ def _links(instance: Instance) -> tuple[Array, Array]:
     order = np.argsort(~linked, axis=1, kind="stable")[:, : max(linked.sum(axis=1).max(), 1)]
     errh = np.arange(errhs)[:, None]
     links = channels[order, errh].reshape(errhs, -1, tx)
-    return np.ascontiguousarray(links), np.where(linked[errh, order], order, -1)
+    return np.ascontiguousarray(links), np.ascontiguousarray(np.where(linked[errh, order], order, -1))
 
 
 def _row_spaces(instance: Instance, links: Array) -> list[Array]:

@@ -10,15 +10,22 @@ from ...model.instance import Instance
 from ...model.values import Array
 
 _TINY = 1e-150
-KNOBS = dict(its=5, pw=0.35, lev=0.7, sweeps=2, q=0.01)
+# Power iterations: the first start aims at the strongest directions, and the others keep more of their randomness.
+_FIRST_ROUNDS, _LATER_ROUNDS = 3, 1
+# A stream's amplitude is its gain to this power: between equal powers (0) and equal SNRs (-1/2).
+_GAIN_EXPONENT = -0.35
+# How far weaker eRRHs are raised toward full power, from 0 to 1.
+_LEVELLING = 0.8
+# Quantized streams bring noise with them, so they start weaker.
+_REMOTE_AMPLITUDE = 0.4
 
 
-def channel_start(instance: Instance, rng: np.random.Generator) -> Precoders:
+def channel_start(instance: Instance, rng: np.random.Generator, number: int) -> Precoders:
     """Beams along strong channel directions, of which `rng` picks some; not yet feasible."""
-    return from_beams(instance, _strong_beams(instance, rng), rng)
+    return from_beams(instance, _strong_beams(instance, rng, _LATER_ROUNDS if number else _FIRST_ROUNDS), rng)
 
 
-def _strong_beams(instance: Instance, rng: np.random.Generator) -> Array:
+def _strong_beams(instance: Instance, rng: np.random.Generator, rounds: int) -> Array:
     """[eRRH, tx, stream] at unit power: a few power iterations per stream, on what earlier streams leave free."""
     users, errhs, rx, tx = instance.channels.shape
     scale = np.sqrt(instance.power / instance.noise[:, None])[:, :, None, None]
@@ -34,7 +41,7 @@ def _strong_beams(instance: Instance, rng: np.random.Generator) -> Array:
         allowed = np.repeat(instance.available[instance.subfile_of_stream[streams]], tx, axis=1)
         beam = rng.standard_normal((len(counts), 2 * errhs * tx)).view(complex) * allowed
         back = adjoint(channels)
-        for _ in range(KNOBS["its"]):
+        for _ in range(rounds):
             heard = channels @ beam[file_of_user][:, :, None]
             gains = np.vecdot(heard[..., 0], heard[..., 0]).real + _TINY
             # Dividing by the gain favours a file's weakest user; keeping the old beam stops that from oscillating.
@@ -42,12 +49,12 @@ def _strong_beams(instance: Instance, rng: np.random.Generator) -> Array:
         heard = (channels @ beam[file_of_user][:, :, None])[..., 0]
         weakest = np.full(len(counts), np.inf)
         np.minimum.at(weakest, file_of_user, np.vecdot(heard, heard).real)
-        beams[streams[slot < counts]] = (beam / (weakest[:, None] + _TINY) ** KNOBS["pw"])[slot < counts]
+        beams[streams[slot < counts]] = (beam * (weakest[:, None] + _TINY) ** _GAIN_EXPONENT)[slot < counts]
         direction = _unit(heard)[:, :, None]
         channels = channels - 0.98 * direction * (adjoint(direction) @ channels)
     by_errh = beams.T.reshape(errhs, tx, -1)
     levels = np.linalg.norm(by_errh, axis=(1, 2))[:, None, None] + _TINY
-    return by_errh / (levels ** KNOBS["lev"] * levels.max() ** (1 - KNOBS["lev"]))
+    return by_errh / (levels**_LEVELLING * levels.max() ** (1 - _LEVELLING))
 
 
 def _unit(rows: Array) -> Array:
@@ -61,12 +68,17 @@ def from_beams(instance: Instance, beams: Array, rng: np.random.Generator) -> Pr
         wanted = beams[number, : errh.antennas] * np.sqrt(errh.power)
         analog = fitted_analog(errh.wiring(), wanted, rng) if instance.hybrid else np.eye(errh.antennas, dtype=complex)
         inverse_gram = np.linalg.inv(adjoint(analog) @ analog + 1e-6 * np.eye(analog.shape[1]))
-        remote = wanted[:, instance.quantized[instance.subfile_of_stream, number]]
+        is_remote = instance.quantized[instance.subfile_of_stream, number]
+        wanted[:, is_remote] *= _REMOTE_AMPLITUDE
         # White, and too fine: making the point feasible raises it to what the fronthaul allows.
-        level = np.vdot(remote, remote).real * 2.0 ** -min(errh.fronthaul, 45.0) * KNOBS["q"]
+        noise = (
+            inverse_gram
+            * np.vdot(wanted[:, is_remote], wanted[:, is_remote]).real
+            * 2.0 ** -min(errh.fronthaul + 6, 30.0)
+        )
         design.analog.append(analog)
         design.digital.append(inverse_gram @ (adjoint(analog) @ wanted))
-        design.quantization.append(level * inverse_gram)
+        design.quantization.append(noise)
     return design
 
 

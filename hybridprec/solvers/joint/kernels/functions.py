@@ -8,8 +8,8 @@ import numpy as np
 
 from ....model.values import Array
 from .compiling import kernel
-from .small_matrices import adjoint, cholesky, invert, product, row_gram, solve_adjoint, solve_lower, squared
-from .structures import Layout, Signals
+from .small_matrices import adjoint, cholesky, clear, invert, product, row_gram, solve_adjoint, solve_lower, squared
+from .structures import LEAST_DISTORTION, Layout, Signals
 
 
 @kernel
@@ -55,35 +55,42 @@ def mix_digital(layout: Layout, signals: Signals, errh: int) -> None:
 
 
 @kernel
-def antenna_powers(signals: Signals) -> Array:
-    """[eRRH, tx]."""
-    powers = np.zeros(signals.analog.shape[:2])
-    for errh in range(len(powers)):
-        sent = product(signals.analog[errh], signals.digital[errh])
-        for antenna in range(sent.shape[0]):
-            for column in range(sent.shape[1]):
-                powers[errh, antenna] += squared(sent[antenna, column])
-    return powers
-
-
-@kernel
 def power_use(layout: Layout, signals: Signals) -> Array:
     """[power row]: the fraction of the limit that is used."""
-    powers = antenna_powers(signals)
+    sent = signals.sent
+    for errh in range(len(sent)):
+        np.dot(signals.analog[errh], signals.digital[errh], sent[errh])
     use = np.zeros(len(layout.power_limits))
     for row in range(len(use)):
         for antenna in range(layout.power_rows[row, 1], layout.power_rows[row, 2]):
-            use[row] += powers[layout.power_rows[row, 0], antenna] / layout.power_limits[row]
+            for column in range(sent.shape[2]):
+                use[row] += squared(sent[layout.power_rows[row, 0], antenna, column])
+        use[row] /= layout.power_limits[row]
     return use
 
 
 @kernel
-def quantizer_inverses(layout: Layout, signals: Signals, errh: int) -> tuple[float, Array, Array]:
-    """The fronthaul load, and the inverse covariances of the quantizer's output and of its noise, before mixing."""
+def quantizer_covariances(layout: Layout, signals: Signals, errh: int) -> tuple[Array, Array]:
+    """The covariances of the quantized signal and of its noise, before mixing."""
     entries, rank, quantized = signals.entries[errh], layout.ranks[errh], layout.quantized[errh]
-    output = row_gram(entries, rank, quantized, np.int64(0), len(quantized))
-    noise = row_gram(entries, rank, quantized, layout.streams, len(quantized))
-    return invert(output, rank) - invert(noise, rank), output, noise
+    signal = row_gram(entries, rank, quantized, np.int64(0), layout.streams)
+    return signal, row_gram(entries, rank, quantized, layout.streams, len(quantized))
+
+
+@kernel
+def load_and_slopes(signal: Array, noise: Array, coarseness: float) -> tuple[float, Array, Array]:
+    """The fronthaul load with the noise multiplied by `coarseness`; its derivative in the signal's covariance; and
+    by how much that exceeds its derivative in the noise's."""
+    output, distortion = np.empty(signal.shape, np.complex128), np.empty(signal.shape, np.complex128)
+    for row in range(len(signal)):
+        for column in range(len(signal)):
+            output[row, column] = signal[row, column] + coarseness * noise[row, column]
+            distortion[row, column] = coarseness * noise[row, column] + LEAST_DISTORTION * output[row, column]
+    load = invert(output, len(signal)) - invert(distortion, len(signal))
+    for row in range(len(signal)):
+        for column in range(len(signal)):
+            output[row, column] -= LEAST_DISTORTION * distortion[row, column]
+    return load, output, distortion
 
 
 @kernel
@@ -98,7 +105,7 @@ def listener_count(listeners: Array) -> int:
 def propagate(layout: Layout, signals: Signals) -> None:
     """Send every column through the channels."""
     heard, rx, rank = signals.heard, layout.rx, signals.mixers.shape[2]
-    heard.fill(0)
+    clear(heard)
     for errh in range(len(layout.links)):
         count = listener_count(layout.listeners[errh])
         if count == 0:
@@ -128,7 +135,7 @@ def _whiten_own_streams(layout: Layout, signals: Signals, user: int) -> Array:
     first, last, rx = layout.own_streams[user, 0], layout.own_streams[user, 1], layout.rx
     own = signals.heard[user, first:last].copy()
     others = signals.heard[user].copy()
-    others[first:last].fill(0)
+    clear(others[first:last])
     conjugate_covariance = product(adjoint(others), others)
     floor = signals.floors[user]
     for row in range(rx):
@@ -147,9 +154,13 @@ def decode(layout: Layout, signals: Signals, user: int) -> None:
     own, first, rx = _whiten_own_streams(layout, signals, user), layout.own_streams[user, 0], layout.rx
     count = len(own)
     gram = product(own, adjoint(own))
-    rivals, system, share = np.empty(count, np.int64), np.empty_like(gram), np.empty(count, np.complex128)
+    rivals, system, share = (
+        np.empty(count, np.int64),
+        np.empty((count, count), np.complex128),
+        np.empty(count, np.complex128),
+    )
     for stream in range(count):
-        size = 0
+        size = np.int64(0)
         for other in range(count):
             if disturbs(layout, first + other, first + stream):
                 rivals[size], share[size] = other, gram[stream, other]

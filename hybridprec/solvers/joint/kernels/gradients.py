@@ -6,15 +6,15 @@ import numpy as np
 
 from ....model.values import Array
 from .compiling import kernel
-from .functions import disturbs, heard_column, listener_count, quantizer_inverses, row_of_term
-from .small_matrices import adjoint, product
+from .functions import disturbs, heard_column, listener_count, load_and_slopes, quantizer_covariances, row_of_term
+from .small_matrices import adjoint, clear, product
 from .structures import Layout, Signals
 
 
 @kernel
 def differentiate(layout: Layout, signals: Signals, jacobian: Array) -> None:
-    """Fill the [variable, row] Jacobian at the point that was last evaluated."""
-    jacobian.fill(0)
+    """Fill the [row, variable] Jacobian at the point that was last evaluated."""
+    clear(jacobian)
     rows = np.empty(len(signals.sinr), np.int64)
     for user in range(len(layout.own_streams)):
         _fill_pulls(layout, signals, user)
@@ -56,7 +56,7 @@ def _propagate_back(layout: Layout, signals: Signals, errh: int) -> None:
 
 @kernel
 def _times_adjoint(matrix: Array, vector: Array, result: Array) -> None:
-    result.fill(0)
+    clear(result)
     for row in range(len(vector)):
         factor = vector[row]
         for column in range(len(result)):
@@ -72,7 +72,7 @@ def _add_rates(layout: Layout, signals: Signals, errh: int, rows: Array, jacobia
             for column in range(len(pull)):
                 pull[column] = signals.pull[term, heard_column(column, errh, layout.streams, signals.mixers.shape[2])]
             at_antennas, at_chains = signals.at_antennas[errh, term], signals.at_chains[errh, term]
-            _add_outer_product(layout, signals, errh, at_antennas, at_chains, pull, jacobian[:, rows[term]])
+            _add_outer_product(layout, signals, errh, at_antennas, at_chains, pull, jacobian[rows[term]])
 
 
 @kernel
@@ -89,8 +89,9 @@ def _add_outer_product(
             along = 0j
             for column in range(len(pull)):
                 along += pull[column] * np.conj(digital[chain, column])
-            for antenna in range(first, layout.subarrays[errh, chain, 1]):
-                gradient[at + antenna - first] += (at_antennas[antenna] * along * np.conj(analog[antenna, chain])).imag
+            slopes, seen, shifters = gradient[at:], at_antennas[first:], analog[first:]
+            for antenna in range(layout.subarrays[errh, chain, 1] - first):
+                slopes[antenna] += (seen[antenna] * along * np.conj(shifters[antenna, chain])).imag
         for column in range(layout.streams):
             if entry_at[column] >= 0 and not quantized[column]:
                 _add(gradient, entry_at[column] + 2 * chain, at_chains[chain] * pull[column])
@@ -114,11 +115,15 @@ def _add(gradient: Array, at: int, value: complex) -> None:
 
 @kernel
 def _add_power(layout: Layout, signals: Signals, power_row: int, jacobian: Array) -> None:
-    errh, first, last = layout.power_rows[power_row, 0], layout.power_rows[power_row, 1], layout.power_rows[power_row, 2]
+    errh, first, last = (
+        layout.power_rows[power_row, 0],
+        layout.power_rows[power_row, 1],
+        layout.power_rows[power_row, 2],
+    )
     chains, rank, scale = layout.chains[errh], layout.ranks[errh], -2 / layout.power_limits[power_row]
-    gradient = jacobian[:, len(layout.subfile_of_row) + power_row]
+    gradient = jacobian[len(layout.subfile_of_row) + power_row]
     analog, entries = signals.analog[errh, first:last], signals.entries[errh]
-    sent = product(analog, signals.digital[errh])
+    sent = signals.sent[errh, first:last]
     in_digital = product(adjoint(analog), sent)
     in_analog = product(sent, adjoint(signals.digital[errh]))
     for chain in range(chains):
@@ -140,8 +145,9 @@ def _add_power(layout: Layout, signals: Signals, power_row: int, jacobian: Array
 
 @kernel
 def _add_load(layout: Layout, signals: Signals, errh: int, jacobian: Array) -> None:
-    _, output_inverse, noise_inverse = quantizer_inverses(layout, signals, errh)
-    entries, gradient = signals.entries[errh], jacobian[:, layout.fronthaul_row[errh]]
+    signal, noise = quantizer_covariances(layout, signals, errh)
+    _, output_inverse, noise_inverse = load_and_slopes(signal, noise, 1.0)
+    entries, gradient = signals.entries[errh], jacobian[layout.fronthaul_row[errh]]
     for column in range(entries.shape[1]):
         if layout.quantized[errh, column]:
             for row in range(layout.ranks[errh]):

@@ -2,154 +2,140 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ....model.values import Array
 from .compiling import entry_point, kernel
 from .gradients import differentiate
+from .merit import follow_multipliers, guess_prices, mean, merit, standing
 from .metric import apply_metric, refresh_metric
-from .quasi_newton import direction_of, inner, project, remember, response_of
+from .quasi_newton import direction_of, project, remember, response_of
+from .references import borrow
 from .restoration import restore_and_evaluate
 from .structures import Layout, Memory, State, Workspace
-from .subproblem import best_targets, slacks, solve_subproblem
+from .subproblem import best_targets, solve_subproblem
+from .vectors import accumulate, along, assign, combination, inner
 
-RUNNING, CONVERGED, AT_BOUND = 0, 1, 2
+PAUSED, CONVERGED, AT_BOUND = 0, 1, 2
+
+_REFRESH_EVERY = 5
+_SHORTEST_WINDOW, _LONGEST_WINDOW = 10, 200
+_BACKTRACK, _SHORTEST_STEP = 0.4, 1e-5
 
 
-@kernel
-def _assign(target: Array, source: Array) -> None:
-    for place in range(len(source)):
-        target[place] = source[place]
+class Stopping(NamedTuple):
+    last_step: int
+    tolerance: float
+    bound: float
 
 
-@kernel
-def _along(start: Array, direction: Array, length: float) -> Array:
-    result = np.empty(len(start))
-    for place in range(len(start)):
-        result[place] = start[place] + length * direction[place]
-    return result
+class Step(NamedTuple):
+    direction: Array  # [variable]
+    aim: Array  # [target]: the targets' direction
+    gradient: Array  # [variable]: the Lagrangian's
+    promise: float  # the merit that a whole step adds in the linearised problem
+    reference: float  # the merit to beat
 
 
 @entry_point
-def advance(
-    layout: Layout, work: Workspace, state: State, memory: Memory, history: Array, last_step: int,
-    resume: bool, tolerance: float, bound: float, knobs: Array
-) -> int:
-    """Take steps up to `last_step`, recording the best rate after each in `history`, and say how the search stands."""
-    rows, rate_rows, curved = len(layout.offsets), len(layout.subfile_of_row), layout.curved_rows
-    values, failures = work.values, 0
-    trial, trial_targets, length = state.point, state.targets, 0.0
-    direction, aim, gradient, weights = trial, trial_targets, trial, np.zeros(curved + 1)
-    reference, promise, searching = 0.0, 0.0, False
+def advance(parts: tuple[Layout, Workspace, State, Memory], history: Array, stopping: Stopping, resume: bool) -> int:
+    """Take steps, recording the best rate after each in `history`, and say why that ended.
+
+    `resume` promises that the workspace still holds this search's last point. The loop calls each large kernel
+    itself, because Numba compiles a kernel again at every level of calls above it.
+    """
+    layout, work, state, memory = borrow(parts[0]), borrow(parts[1]), borrow(parts[2]), borrow(parts[3])
+    step, length, stale = Step(state.point, state.targets, state.point, 0.0, 0.0), 0.0, not resume
     while True:
-        step = state.steps[0]
-        if searching or not resume:
-            trial_values = restore_and_evaluate(layout, trial, work.signals)
-            if searching:
-                merit = _merit(_record(layout, trial_values, trial_targets), state.penalties)
-                if not merit >= reference + 1e-4 * length * promise:
-                    if length > 1e-5:
-                        length *= knobs[15]
-                        trial, trial_targets = _along(state.point, direction, length), _along(state.targets, aim, length)
-                        continue
-                    failures += 1
-                    if failures > 1:
+        if stale or length > 0:
+            trial = along(state.point, length, step.direction)
+            assign(work.values, 1.0, restore_and_evaluate(layout, trial, work.signals))
+            if length > 0 and not _is_acceptable(layout, work, state, step, length):
+                length *= _BACKTRACK
+                if length < _SHORTEST_STEP:
+                    if memory.count[0] == 0:
                         return CONVERGED
-                    memory.count[0] = 0
-                    trial, trial_targets, searching, resume = state.point, state.targets, False, False
-                    continue
-            _assign(values, trial_values)
+                    length, stale, memory.count[0] = 0.0, True, 0  # the pairs misled the step, so try without them
+                continue
             differentiate(layout, work.signals, work.jacobian)
-            delivered = best_targets(layout, values, state.sharing)
-            if searching:
-                moved = _along(trial, state.point, -1.0)
-                zero = np.zeros(len(moved))
-                if not inner(moved, gradient) > 0:
-                    moved = _along(zero, direction, length)
-                change = _along(gradient, np.dot(work.jacobian, weights), -1.0)
-                remember(memory, moved, change, _along(zero, gradient, length), knobs[8])
-                _assign(state.point, trial)
-                _assign(state.targets, trial_targets)
-                step += 1
-                failures = 0
-                state.steps[0] = step
-            elif step == 0:
-                _assign(state.targets, delivered)
-                _first_prices(layout, work.signals.sinr, state.prices)
-                _assign(state.penalties, state.prices)
-            if delivered[-1] > state.best_targets[-1]:
-                _assign(state.best_point, state.point)
-                _assign(state.best_targets, delivered)
-            history[step] = state.best_targets[-1]
-            if history[step] >= bound:
-                return AT_BOUND
-            window = max(int(knobs[16]), int(step * knobs[17]))
-            if step >= window and max(history[step], state.targets[-1]) - history[step - window] < tolerance * history[step]:
-                return CONVERGED
-            if step >= last_step:
-                return RUNNING
-        if step % int(knobs[9]) == 0 or step < 3 or not (searching or resume):
-            refresh_metric(layout, work.signals, state.prices, work.metric, knobs)
-        coefficients = project(memory, work.jacobian, work.projected)
-        apply_metric(layout, work.metric, work.projected, work.solved)
-        response, scale = response_of(memory, coefficients, work.projected, work.solved)
-        typical = 0.0
-        for row in range(rate_rows):
-            typical += values[row] / rate_rows
-        aim = solve_subproblem(layout, values, response, state.targets, max(history[step], typical), state.multipliers)
-        aim = _along(aim, state.targets, -1.0)
-        _assign(weights, state.multipliers[:curved])
-        direction = direction_of(memory, coefficients, work.solved, scale, weights)
-        gradient = np.dot(work.jacobian, weights)
-        usual = 0.0
-        for row in range(rate_rows):
-            usual += weights[row] / rate_rows
-        for row in range(rows):
-            multiplier, floor = state.multipliers[row], usual if row < rate_rows else 0.0
-            state.prices[row] += knobs[10] * (multiplier + knobs[11] * floor - state.prices[row])
-            wanted = knobs[12] * multiplier
-            state.penalties[row] = max(wanted + knobs[13] * floor, (state.penalties[row] + wanted) / 2)
-        current = state.recent[step % len(state.recent)]
-        _assign(current, _record(layout, values, state.targets))
-        promise = state.targets[-1] + aim[-1] - _merit(current, state.penalties)
-        if not promise > knobs[14] * tolerance * history[step] + 1e-11 * typical:
+            if length > 0:
+                _move(work, state, memory, step, length, trial)
+            _keep_best(layout, work, state, history, trial, best_targets(layout, work.values, state.sharing))
+        count, rate = state.steps[0], state.best_targets[-1]
+        if rate >= stopping.bound:
+            return AT_BOUND
+        if _has_levelled_off(history, count, state.targets[-1], stopping.tolerance):
             return CONVERGED
-        reference = np.inf
-        for earlier in range(min(step + 1, len(state.recent))):
-            reference = min(reference, _merit(state.recent[earlier], state.penalties))
-        length, searching = 1.0, True
-        trial, trial_targets = _along(state.point, direction, length), _along(state.targets, aim, length)
+        if count >= stopping.last_step:
+            return PAUSED
+        if stale or count < 3 or count % _REFRESH_EVERY == 0:
+            refresh_metric(layout, work.signals, state.prices, work.metric)
+        coefficients, projected = project(memory, work.jacobian)
+        solved = apply_metric(layout, work.metric, projected)
+        response, scale = response_of(memory, coefficients, projected, solved)
+        typical = max(rate, mean(work.values[: len(layout.subfile_of_row)]))
+        aimed = solve_subproblem(layout, work.values, response, state.targets, typical, state.multipliers)
+        direction = direction_of(memory, coefficients, solved, scale, state.multipliers)
+        step, length, stale = _step_from(layout, work, state, direction, aimed), 1.0, False
+        if step.promise <= (1e-3 * stopping.tolerance + 1e-11) * rate:
+            return CONVERGED
 
 
 @kernel
-def _first_prices(layout: Layout, sinr: Array, prices: Array) -> None:
-    users, errhs, rate_rows = len(layout.own_streams), len(layout.chains), len(layout.subfile_of_row)
-    total = 0.0
-    for term in range(len(sinr)):
-        total += sinr[term] / (1 + sinr[term]) / users
-    for row in range(rate_rows):
-        prices[row] = 1 / users
-    for row in range(rate_rows, layout.curved_rows):
-        prices[row] = min(0.3, total) / errhs
-    for row in range(len(layout.power_limits)):
-        prices[rate_rows + row] = total / errhs * layout.power_limits[row]
+def _keep_best(layout: Layout, work: Workspace, state: State, history: Array, point: Array, delivered: Array) -> None:
+    if state.best_targets[-1] < 0:
+        assign(state.point, 1.0, point)
+        assign(state.targets, 1.0, delivered)
+        guess_prices(layout, work.signals.sinr, state)
+    if delivered[-1] > state.best_targets[-1]:
+        assign(state.best_point, 1.0, point)
+        assign(state.best_targets, 1.0, delivered)
+    history[state.steps[0]] = state.best_targets[-1]
 
 
 @kernel
-def _record(layout: Layout, values: Array, targets: Array) -> Array:
-    record = np.empty(len(values) + 1)
-    slack = slacks(layout, values, targets)
-    for row in range(len(values)):
-        record[row] = 0.0 if slack[row] >= 0 else -slack[row]
-    record[-1] = targets[-1]
-    return record
+def _has_levelled_off(history: Array, count: int, target: float, tolerance: float) -> bool:
+    """Whether the last third of the steps, and the rate now aimed at, add less than the tolerance."""
+    window = min(max(count // 3, _SHORTEST_WINDOW), _LONGEST_WINDOW)
+    return count >= window and max(history[count], target) - history[count - window] < tolerance * history[count]
 
 
 @kernel
-def _merit(record: Array, penalties: Array) -> float:
-    return record[-1] - inner(penalties, record)
+def _step_from(layout: Layout, work: Workspace, state: State, direction: Array, aimed: Array) -> Step:
+    """Update the penalties for a direction toward the `aimed` targets, and set what the line search is to beat."""
+    follow_multipliers(layout, state)
+    current, reference = state.recent[state.steps[0] % len(state.recent)], np.inf
+    assign(current, 1.0, standing(layout, work.values, state.targets))
+    for earlier in range(min(state.steps[0] + 1, len(state.recent))):
+        reference = min(reference, merit(state.recent[earlier], state.penalties))
+    gradient, promise = combination(state.multipliers, work.jacobian[:-1]), aimed[-1] - merit(current, state.penalties)
+    return Step(direction, along(aimed, -1.0, state.targets), gradient, promise, reference)
+
+
+@kernel
+def _is_acceptable(layout: Layout, work: Workspace, state: State, step: Step, length: float) -> bool:
+    """Whether the point just evaluated beats the worst of the recent ones. Curved constraints need that leeway."""
+    reached = merit(standing(layout, work.values, along(state.targets, length, step.aim)), state.penalties)
+    return reached >= step.reference + 1e-4 * length * step.promise
+
+
+@kernel
+def _move(work: Workspace, state: State, memory: Memory, step: Step, length: float, trial: Array) -> None:
+    """Go to the trial point, and learn the curvature along the way."""
+    moved = along(trial, -1.0, state.point)
+    if not inner(moved, step.gradient) > 0:
+        assign(moved, length, step.direction)  # restoring feasibility undid more than the step did
+    change = along(step.gradient, -1.0, combination(state.multipliers, work.jacobian[:-1]))
+    assign(step.gradient, length, step.gradient)
+    remember(memory, moved, change, step.gradient)
+    assign(state.point, 1.0, trial)
+    accumulate(state.targets, length, step.aim)
+    state.steps[0] += 1
 
 
 @entry_point
 def share_fronthaul(layout: Layout, values: Array, multipliers: Array) -> Array:
-    return best_targets(layout, values, multipliers)
+    """`best_targets`, for Python."""
+    return best_targets(borrow(layout), values, multipliers)

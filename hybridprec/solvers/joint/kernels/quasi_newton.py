@@ -1,4 +1,4 @@
-"""Limited-memory BFGS on top of the metric, applied to all constraints' gradients at once."""
+"""Limited-memory BFGS on top of the metric, for all constraints' gradients at once. B is the estimate."""
 
 from __future__ import annotations
 
@@ -6,15 +6,19 @@ import numpy as np
 
 from ....model.values import Array
 from .compiling import kernel
+from .small_matrices import product
 from .structures import Memory
+from .vectors import accumulate, assign, combination, inner
+
+# Powell's damping: a pair's curvature is raised to this share of what the estimate assumed.
+_LEAST_CURVATURE = 0.3
+# The metric models half the Hessian; the pairs may correct that by a hundred times either way.
+_PLAIN_SCALE, _SCALE_RANGE = 0.5, 100.0
 
 
 @kernel
-def inner(first: Array, second: Array) -> float:
-    total = 0.0
-    for place in range(len(first)):
-        total += first[place] * second[place]
-    return total
+def _stored(memory: Memory) -> int:
+    return min(memory.count[0], len(memory.steps))
 
 
 @kernel
@@ -23,79 +27,79 @@ def _slot(memory: Memory, age: int) -> int:
 
 
 @kernel
-def project(memory: Memory, jacobian: Array, projected: Array) -> Array:
-    """The first loop of the BFGS recursion. Returns its [pair, row] coefficients.
+def project(memory: Memory, jacobian: Array) -> tuple[Array, Array]:
+    """The first loop of the BFGS recursion for all rows at once: its [row, pair] coefficients, and what it leaves.
 
-    The Jacobian's spare last column gets the newest gradient change, whose size under the metric sets the scale.
+    The Jacobian's spare last row takes the newest change of the gradient along, to scale the metric by.
     """
-    stored = min(memory.count[0], len(memory.steps))
-    # An empty ring has a zero pair in its first slot.
-    coefficients = np.dot(memory.steps[: max(stored, 1)], jacobian)
-    for age in range(stored):
-        pair = _slot(memory, age)
-        for newer_age in range(age):
-            newer = _slot(memory, newer_age)
-            for row in range(jacobian.shape[1]):
-                coefficients[pair, row] -= memory.products[pair, newer] * coefficients[newer, row]
-        for row in range(jacobian.shape[1]):
-            coefficients[pair, row] /= memory.products[pair, pair]
-    np.dot(memory.changes[: len(coefficients)].T, coefficients, projected)
-    flat, original = projected.reshape(-1), jacobian.reshape(-1)
-    for place in range(len(flat)):
-        flat[place] = original[place] - flat[place]
-    newest = memory.changes[_slot(memory, np.int64(0))]
-    for variable in range(len(newest)):
-        projected[variable, -1] = newest[variable]
-    return coefficients
+    coefficients = product(jacobian, memory.steps.T)
+    _solve_triangular(memory, coefficients)
+    projected = product(coefficients, memory.changes)
+    for row in range(len(jacobian) - 1):
+        accumulate(projected[row], -1.0, jacobian[row])  # negated, which saves a pass
+    assign(projected[-1], 1.0, memory.changes[_slot(memory, np.int64(0))])
+    return coefficients, projected
 
 
 @kernel
 def response_of(memory: Memory, coefficients: Array, projected: Array, solved: Array) -> tuple[Array, float]:
-    """J^T B^-1 J, and the factor on the metric that fits the newest pair."""
-    gram = np.dot(projected.T, solved)
-    rows, newest = len(gram) - 1, _slot(memory, np.int64(0))
-    # The metric models half the Hessian.
-    scale = min(max(memory.products[newest, newest] / gram[rows, rows], 0.005), 50.0) if memory.count[0] else 0.5
-    response = np.empty((rows, rows))
+    """J B^-1 J^T, and the factor on the metric that fits the newest pair. `solved` is the metric times `projected`."""
+    gram = product(projected, solved.T)
+    rows, newest, scale = len(gram) - 1, _slot(memory, np.int64(0)), _PLAIN_SCALE
+    if memory.count[0] > 0:
+        scale = memory.products[newest, newest] / gram[rows, rows]
+        scale = min(max(scale, _PLAIN_SCALE / _SCALE_RANGE), _PLAIN_SCALE * _SCALE_RANGE)
+    response, stored = np.empty((rows, rows)), _stored(memory)
     for row in range(rows):
-        for column in range(rows):
-            response[row, column] = scale * gram[row, column]
-        for pair in range(len(coefficients)):
-            weight = memory.products[pair, pair] * coefficients[pair, row]
-            for column in range(rows):
-                response[row, column] += weight * coefficients[pair, column]
+        for column in range(row + 1):
+            total = scale * gram[row, column]
+            for pair in range(stored):
+                total += memory.products[pair, pair] * coefficients[row, pair] * coefficients[column, pair]
+            response[row, column] = response[column, row] = total
     return response, scale
 
 
 @kernel
 def direction_of(memory: Memory, coefficients: Array, solved: Array, scale: float, multipliers: Array) -> Array:
-    """The second loop of the BFGS recursion: B^-1 J multipliers."""
-    direction = np.dot(solved, multipliers)
-    for variable in range(len(direction)):
-        direction[variable] *= scale
-    for age in range(min(memory.count[0], len(memory.steps)) - 1, -1, -1):
+    """The recursion's second loop: B^-1 J^T multipliers."""
+    direction, weights = combination(multipliers, solved[:-1]), combination(multipliers, coefficients[:-1])
+    assign(direction, -scale, direction)
+    for age in range(_stored(memory) - 1, -1, -1):
         pair = _slot(memory, age)
-        weight = inner(coefficients[pair], multipliers)
-        weight -= inner(memory.changes[pair], direction) / memory.products[pair, pair]
-        step = memory.steps[pair]
-        for variable in range(len(direction)):
-            direction[variable] += weight * step[variable]
+        correction = inner(memory.changes[pair], direction) / memory.products[pair, pair]
+        accumulate(direction, weights[pair] - correction, memory.steps[pair])
     return direction
 
 
 @kernel
-def remember(memory: Memory, step: Array, change: Array, expected: Array, damping: float) -> None:
-    """Store a pair, with Powell's damping toward the `expected` change where the true curvature is too small."""
+def _solve_triangular(memory: Memory, coefficients: Array) -> None:
+    stored = _stored(memory)
+    for age in range(stored):
+        pair = _slot(memory, age)
+        for newer_age in range(age):
+            newer = _slot(memory, newer_age)
+            for row in range(len(coefficients)):
+                coefficients[row, pair] -= memory.products[pair, newer] * coefficients[row, newer]
+        for row in range(len(coefficients)):
+            coefficients[row, pair] /= memory.products[pair, pair]
+    for pair in range(stored, coefficients.shape[1]):
+        for row in range(len(coefficients)):
+            coefficients[row, pair] = 0.0
+
+
+@kernel
+def remember(memory: Memory, step: Array, change: Array, expected: Array) -> None:
+    """Store a pair, damped toward the `expected` change where the true curvature is too small."""
     found, assumed = inner(step, change), inner(step, expected)
     share = 1.0
-    if assumed > 0 and found < damping * assumed:
-        share = (1 - damping) * assumed / (assumed - found)
+    if assumed > 0 and found < _LEAST_CURVATURE * assumed:
+        share = (1 - _LEAST_CURVATURE) * assumed / (assumed - found)
     if not share * found + (1 - share) * assumed > 1e-200:
         return
     memory.count[0] += 1
     newest = _slot(memory, np.int64(0))
-    for variable in range(len(step)):
-        memory.steps[newest, variable] = step[variable]
-        memory.changes[newest, variable] = share * change[variable] + (1 - share) * expected[variable]
-    for pair in range(min(memory.count[0], len(memory.steps))):
+    assign(memory.steps[newest], 1.0, step)
+    assign(memory.changes[newest], share, change)
+    accumulate(memory.changes[newest], 1 - share, expected)
+    for pair in range(_stored(memory)):
         memory.products[pair, newest] = inner(memory.steps[pair], memory.changes[newest])

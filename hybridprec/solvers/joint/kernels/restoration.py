@@ -6,8 +6,7 @@ import numpy as np
 
 from ....model.values import Array
 from .compiling import kernel
-from .functions import constraint_values, mix_digital, power_use, unpack
-from .small_matrices import invert, row_gram
+from .functions import constraint_values, load_and_slopes, mix_digital, power_use, quantizer_covariances, unpack
 from .structures import Layout, Signals
 
 
@@ -27,34 +26,27 @@ def restore_and_evaluate(layout: Layout, point: Array, signals: Signals) -> Arra
         # One factor for all eRRHs: separate ones would undo the interference that they cancel for each other.
         for errh in range(len(loads)):
             _scale_columns(layout, point, signals, errh, np.int64(0), 1 / np.sqrt(worst))
-        for row in range(len(use)):
-            use[row] /= worst
+        use = power_use(layout, signals)
     return constraint_values(layout, signals, use, loads)
 
 
 @kernel
 def _coarsen_quantizer(layout: Layout, point: Array, signals: Signals, errh: int) -> float:
     """Raise the quantization noise until the fronthaul suffices, and return the load."""
-    entries, rank, quantized = signals.entries[errh], layout.ranks[errh], layout.quantized[errh]
-    capacity = layout.offsets[layout.fronthaul_row[errh]]
-    signal = row_gram(entries, rank, quantized, np.int64(0), layout.streams)
-    noise = row_gram(entries, rank, quantized, layout.streams, len(quantized))
-    output = noise.copy()
-    noise_log_det = invert(output, rank)
-    log_scale, load = 0.0, 0.0
+    signal, noise = quantizer_covariances(layout, signals, errh)
+    capacity, log_scale, load = layout.offsets[layout.fronthaul_row[errh]], 0.0, 0.0
     # The load is convex and falling in the noise's log scale, so Newton's steps approach the root from one side.
-    for _ in range(60):
-        for row in range(rank):
-            for column in range(rank):
-                output[row, column] = signal[row, column] * np.exp(-log_scale) + noise[row, column]
-        load = invert(output, rank) - noise_log_det
+    for _attempt in range(60):
+        load, signal_slope, _ = load_and_slopes(signal, noise, np.exp(log_scale))
         if not load > capacity * (1 + 1e-10) + 1e-14:
             break
         slope = 0.0
-        for row in range(rank):
-            for column in range(rank):
-                slope += (output[row, column] * signal[column, row]).real
-        log_scale += (load - capacity) / slope * np.exp(log_scale)
+        for row in range(len(signal)):
+            for column in range(len(signal)):
+                slope += (signal_slope[row, column] * signal[column, row]).real
+        # Near the least distortion the load is flat, and a whole step would overshoot by far. The slope is below the rank.
+        excess = load - capacity
+        log_scale += min(excess / max(slope, 1e-300), max(excess / len(signal), 2.0))
     if log_scale > 0:
         _scale_columns(layout, point, signals, errh, layout.streams, np.exp(log_scale / 2))
     return load

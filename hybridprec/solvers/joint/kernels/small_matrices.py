@@ -16,12 +16,8 @@ def squared(value: complex) -> float:
 
 
 @kernel
-def cholesky(matrix: Array, size: int) -> float:
-    """Overwrite the leading lower triangle with its factor, whose diagonal is stored inverted.
-
-    Returns the log determinant, which is NaN unless the matrix is positive definite.
-    """
-    log_det = 0.0
+def cholesky(matrix: Array, size: int) -> None:
+    """Overwrite the leading lower triangle with its factor, whose diagonal is stored inverted."""
     for row in range(size):
         pivot = matrix[row, row].real
         for column in range(row):
@@ -31,8 +27,6 @@ def cholesky(matrix: Array, size: int) -> float:
             matrix[row, column] = total * matrix[column, column].real
             pivot -= squared(matrix[row, column])
         matrix[row, row] = 1 / np.sqrt(pivot)
-        log_det += math.log(pivot)
-    return log_det
 
 
 @kernel
@@ -57,17 +51,20 @@ def solve_adjoint(factor: Array, vector: Array, size: int) -> None:
 
 @kernel
 def invert(matrix: Array, size: int) -> float:
-    """Overwrite a leading positive definite block with its inverse, and return its log determinant."""
-    factor = matrix.copy()
-    log_det = cholesky(factor, size)
-    unit = np.empty(size, np.complex128)
-    for column in range(size):
+    """Overwrite a leading positive definite block with its inverse, and return its log determinant, or else NaN."""
+    log_det = 0.0
+    # Gauss-Jordan elimination, which a positive definite matrix allows without pivoting.
+    for step in range(size):
+        pivot = matrix[step, step].real
+        log_det += math.log(pivot)
+        matrix[step, step] = 1.0
+        for column in range(size):
+            matrix[step, column] *= 1 / pivot
         for row in range(size):
-            unit[row] = 1.0 if row == column else 0.0
-        solve_lower(factor, unit, size)
-        solve_adjoint(factor, unit, size)
-        for row in range(size):
-            matrix[row, column] = unit[row]
+            if row != step:
+                factor, matrix[row, step] = matrix[row, step], 0.0
+                for column in range(size):
+                    matrix[row, column] -= factor * matrix[step, column]
     return log_det
 
 
@@ -88,8 +85,8 @@ def row_gram(matrix: Array, size: int, chosen: Array, first: int, last: int) -> 
 
 @kernel
 def product(left: Array, right: Array) -> Array:
-    """left @ right by BLAS. One place for it keeps the compile short."""
-    return np.dot(left, right)
+    """left @ right by BLAS."""
+    return np.dot(left, right, np.empty((len(left), right.shape[1]), left.dtype))
 
 
 @kernel
@@ -99,3 +96,10 @@ def adjoint(matrix: Array) -> Array:
         for column in range(matrix.shape[1]):
             result[column, row] = np.conj(matrix[row, column])
     return result
+
+
+@kernel
+def clear(array: Array) -> None:
+    flat = array.flat
+    for place in range(array.size):
+        flat[place] = 0

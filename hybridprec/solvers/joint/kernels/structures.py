@@ -15,6 +15,9 @@ import numpy as np
 
 from ....model.values import Array
 
+# Quantization noise is at least this share of the quantizer's output, or its covariance could become singular.
+LEAST_DISTORTION = 1e-11
+
 
 class Layout(NamedTuple):
     """One problem: its channels, where each variable sits in the real vector, and its constraints.
@@ -66,6 +69,7 @@ class Signals(NamedTuple):
     mixers: Array  # [eRRH, chain, rank]
     entries: Array  # [eRRH, chain, column]
     digital: Array  # [eRRH, chain, column]
+    sent: Array  # [eRRH, tx, column]: analog @ digital
     beams: Array  # [eRRH, listener * rx, chain]: links @ analog
     heard: Array  # [user, column, rx]
     floors: Array  # [user, rx, rx]: Cholesky factor of the covariance of all but the user's own file
@@ -90,6 +94,7 @@ class Signals(NamedTuple):
             mixers=np.zeros((errhs, chains, rank), complex),
             entries=np.zeros((errhs, chains, own_columns), complex),
             digital=np.zeros((errhs, chains, own_columns), complex),
+            sent=np.zeros((errhs, tx, own_columns), complex),
             beams=np.zeros((errhs, layout.links.shape[1], chains), complex),
             heard=np.zeros((users, columns, layout.rx), complex),
             floors=np.zeros((users, layout.rx, layout.rx), complex),
@@ -109,8 +114,9 @@ class Metric(NamedTuple):
     """
 
     phases: Array  # [phase variable]: a diagonal
+    movable: Array  # [phase variable]: false holds the phase where it is
     blocks: Array  # [eRRH, block, chain, chain]
-    nulls: Array  # [stream, its variable, 2 * term]: the directions in which it would interfere
+    nulls: Array  # [stream, its complex variable, term]: the directions in which it would interfere
     stream_range: Array  # [stream, 2]: its variables
 
     @classmethod
@@ -123,8 +129,9 @@ class Metric(NamedTuple):
         ends = np.cumsum(sizes) + (phases + 2 * layout.ranks @ layout.chains)
         return cls(
             phases=np.zeros(phases),
+            movable=np.ones(phases, bool),
             blocks=np.zeros((errhs, 2 + 2 * rank, chains, chains), complex),
-            nulls=np.zeros((streams, sizes.max(), 2 * terms)),
+            nulls=np.zeros((streams, sizes.max() // 2, terms), complex),
             stream_range=np.column_stack([ends - sizes, ends]),
         )
 
@@ -148,17 +155,14 @@ class Workspace(NamedTuple):
 
     signals: Signals
     metric: Metric
-    jacobian: Array  # [variable, curved row + 1]; the last column is spare
-    projected: Array  # likewise
-    solved: Array  # likewise
     values: Array  # [row]
+    jacobian: Array  # [curved row + 1, variable]; the last row is spare
 
     @classmethod
     def empty(cls, layout: Layout) -> Workspace:
         signals = Signals.empty(layout)
-        jacobian, projected, solved = np.zeros((3, layout.variables, layout.curved_rows + 1))
         metric = Metric.empty(layout, len(signals.sinr))
-        return cls(signals, metric, jacobian, projected, solved, np.zeros(len(layout.offsets)))
+        return cls(signals, metric, np.zeros(len(layout.offsets)), np.zeros((layout.curved_rows + 1, layout.variables)))
 
 
 class State(NamedTuple):
@@ -173,13 +177,12 @@ class State(NamedTuple):
     recent: Array  # [step, row + 1]: the violations and the objective target of the last few points, in a ring
     best_point: Array
     best_targets: Array  # the rates that the best point delivers
-    best_multipliers: Array
     steps: Array  # [1]: taken so far
 
     @classmethod
     def at(cls, layout: Layout, point: Array, recent: int) -> State:
         rows, targets = layout.coupling.shape
-        by_row = np.zeros((5, rows))
+        by_row = np.zeros((4, rows))
         return cls(
             point,
             np.zeros(targets),
@@ -190,6 +193,5 @@ class State(NamedTuple):
             np.zeros((recent, rows + 1)),
             point.copy(),
             np.full(targets, -1.0),
-            by_row[4],
             np.zeros(1, np.int64),
         )

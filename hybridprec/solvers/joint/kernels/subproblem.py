@@ -9,7 +9,9 @@ import numpy as np
 
 from ....model.values import Array
 from .compiling import kernel
+from .small_matrices import clear
 from .structures import Layout
+from .vectors import accumulate, assign, inner
 
 # Dependent constraints make the dual Hessian singular; this much of its diagonal is added to it.
 _RIDGE = 1e-12
@@ -22,7 +24,7 @@ def minimise_over_nonnegative(hessian: Array, slope: Array, solution: Array) -> 
     """Minimise x^T hessian x / 2 + slope^T x over x >= 0 by active sets, from the given `solution`."""
     size = len(slope)
     free, trial, factor = np.empty(size, np.int64), np.empty(size), np.empty((size, size))
-    count = factored = 0
+    count = factored = np.int64(0)
     for index in range(size):
         if solution[index] > 0:
             free[count] = index
@@ -99,10 +101,7 @@ def slacks(layout: Layout, values: Array, targets: Array) -> Array:
     """[row]: by how much each constraint holds."""
     result = np.empty(len(values))
     for row in range(len(values)):
-        total = values[row] + layout.offsets[row]
-        for target in range(len(targets)):
-            total += layout.coupling[row, target] * targets[target]
-        result[row] = total
+        result[row] = values[row] + layout.offsets[row] + inner(layout.coupling[row], targets)
     return result
 
 
@@ -113,18 +112,16 @@ def solve_subproblem(
     """Update the multipliers of the linearised problem, and return its targets.
 
     Args:
-        response: J^T B^-1 J for the first rows, with B the Hessian's estimate. Empty where the variables are fixed.
+        response: J B^-1 J^T for the first rows, with B the Hessian's estimate. Empty where the variables are fixed.
         scale: the size of a typical rate.
     """
     coupling, reach = layout.coupling, _REACH * scale
-    hessian, slope = np.empty_like(layout.coupling_gram), slacks(layout, values, targets)
+    hessian, slope = np.empty(layout.coupling_gram.shape), slacks(layout, values, targets)
     for row in range(len(slope)):
         slope[row] += reach * coupling[row, -1]
-        for column in range(len(slope)):
-            hessian[row, column] = reach * layout.coupling_gram[row, column]
+        assign(hessian[row], reach, layout.coupling_gram[row])
     for row in range(len(response)):
-        for column in range(len(response)):
-            hessian[row, column] += (response[row, column] + response[column, row]) / 2
+        accumulate(hessian[row, : len(response)], 1.0, response[row])
     for row in range(len(slope)):
         if not hessian[row, row] > 0:
             multipliers[row] = 0.0
@@ -133,8 +130,7 @@ def solve_subproblem(
     moved[-1] += reach
     for row in range(len(slope)):
         if multipliers[row] > 0:
-            for target in range(len(moved)):
-                moved[target] += reach * multipliers[row] * coupling[row, target]
+            accumulate(moved, reach * multipliers[row], coupling[row])
     return moved
 
 
@@ -145,8 +141,7 @@ def best_targets(layout: Layout, values: Array, multipliers: Array) -> Array:
     `multipliers` start the linear programme that shares the fronthaul, where one is needed, and return its own.
     """
     targets = np.empty(len(layout.caps) + 1)
-    for subfile in range(len(layout.caps)):
-        targets[subfile] = layout.caps[subfile]
+    assign(targets[:-1], 1.0, layout.caps)
     for row in range(len(layout.subfile_of_row)):
         targets[layout.subfile_of_row[row]] = min(targets[layout.subfile_of_row[row]], values[row])
     targets[-1] = _objective(layout, targets)
@@ -155,7 +150,7 @@ def best_targets(layout: Layout, values: Array, multipliers: Array) -> Array:
         if row >= 0 and layout.coupling_gram[row, row] > 0 and slack[row] < 0:
             overloaded = True
     if not (overloaded and scale > 0):
-        multipliers.fill(0)
+        clear(multipliers)
         return targets
     # Proximal steps solve a linear programme in finitely many rounds, usually two.
     for _ in range(50):

@@ -1,0 +1,40 @@
+"""Get the process ready for the joint method."""
+
+from __future__ import annotations
+
+import sys
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any
+
+import scipy.linalg  # noqa: F401  (loads the BLAS that Numba calls, so that its threads can be limited)
+from threadpoolctl import ThreadpoolController
+
+from ...model.instance import Instance
+from ...model.options import Options
+from ...model.random_network import random_network
+from ..monitor import Monitor
+from .kernels.compiling import cache_folder
+from .method import run_joint
+
+
+@cache
+def load_kernels() -> None:
+    """Load or compile the kernels by a tiny solve, so that no time limit is spent on that."""
+    folder = cache_folder()
+    if folder is None or not any(folder.rglob("*advance*.nbc")):
+        when = "no cache folder is writable, so set NUMBA_CACHE_DIR to one" if folder is None else "this happens once"
+        print(f"hybridprec: compiling the solver, which takes under a minute; {when}.", file=sys.stderr, flush=True)
+    options = Options(max_iterations=1)
+    tiny = random_network(errhs=1, users=1, antennas=2, user_antennas=2)
+    run_joint(Instance.of(tiny, options), options, Monitor(), warm=[], fresh=1)
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """The matrices are too small to gain from threads, and the thread count would change the rounding."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()

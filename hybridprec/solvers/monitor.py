@@ -1,0 +1,67 @@
+"""The time limit, Ctrl-C and the progress bar that all stages of one solve share."""
+
+from __future__ import annotations
+
+import math
+import signal
+import threading
+import time
+from typing import Any
+
+from ..model.solution import Status
+
+
+class Monitor:
+    """Tells methods when to stop, and hears how they get on.
+
+    Inside a `with` block, and once there is a design to keep, Ctrl-C only sets `interrupted`, so that the design
+    is not lost wherever the signal lands. A second Ctrl-C raises as usual.
+    """
+
+    def __init__(self, time_limit: float | None = None, progress: bool = False) -> None:
+        self.deadline = math.inf if time_limit is None else time.perf_counter() + time_limit
+        # A method that catches KeyboardInterrupt sets this too; later stages then end at once.
+        self.interrupted = False
+        self._best = 0.0
+        self._may_catch = self._is_catching = False
+        self._bar: Any = None
+        if progress:
+            from tqdm.auto import tqdm
+
+            self._bar = tqdm(desc="solving", unit=" steps")
+
+    def __enter__(self) -> Monitor:
+        is_main = threading.current_thread() is threading.main_thread()
+        self._may_catch = is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._release()
+        if self._bar is not None:
+            self._bar.close()
+
+    @property
+    def stop(self) -> Status | None:
+        """The reason to stop now, if there is one."""
+        if self.interrupted:
+            return Status.INTERRUPTED
+        return Status.TIME_LIMIT if time.perf_counter() >= self.deadline else None
+
+    def advance(self, steps: int, rate: float) -> None:
+        """Report finished steps and the rate after them."""
+        if self._may_catch:
+            self._may_catch, self._is_catching = False, True
+            signal.signal(signal.SIGINT, self._interrupt)
+        if self._bar is not None:
+            self._best = max(self._best, rate)
+            self._bar.set_postfix_str(f"{self._best:.4f} bit/symbol", refresh=False)
+            self._bar.update(steps)
+
+    def _interrupt(self, *_: object) -> None:
+        self.interrupted = True
+        self._release()
+
+    def _release(self) -> None:
+        if self._is_catching:
+            self._is_catching = False
+            signal.signal(signal.SIGINT, signal.default_int_handler)
