@@ -47,7 +47,7 @@ def interval(samples):
 
 def shown(samples):
     mean, low, high = (round(number, 3) + 0.0 for number in interval(samples))
-    return f"{mean:+.3f} [{low:+.3f}, {high:+.3f}]"
+    return f"{mean:+.3f}" if np.isnan(low) else f"{mean:+.3f} [{low:+.3f}, {high:+.3f}]"
 
 
 def higher(what, first, second):
@@ -230,7 +230,7 @@ def with_the_papers_method(studies, name, figure, value):
     ]
     gains = [shown(after - before) for before, after in zip(*list(sides.values())[:2])]
     rows.append(("Gain from continuing", *gains, "", ""))
-    return markdown([f"On {len(draws)} draws", *curves, "First minus second", "Draws with the first ahead"], rows)
+    return markdown([f"Draws: {len(draws)}", *curves, "First minus second", "Draws with the first ahead"], rows)
 
 
 def blocks(studies):

@@ -167,7 +167,7 @@ class Results:
 
     @property
     def _headline(self) -> str:
-        return f"Minimum rate in bit/symbol over {self.draws:,} draws, with 95% confidence intervals"
+        return f"Minimum rate in bit/symbol over {self.draws:,} draw{'s' * (self.draws != 1)}, with 95% confidence intervals"
 
     def _quiet_summary(self) -> pd.DataFrame:
         with warnings.catch_warnings(action="ignore", category=HybridprecWarning):
