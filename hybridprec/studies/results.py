@@ -167,7 +167,8 @@ class Results:
 
     @property
     def _headline(self) -> str:
-        return f"Minimum rate in bit/symbol over {self.draws:,} draw{'s' * (self.draws != 1)}, with 95% confidence intervals"
+        draws = "1 draw" if self.draws == 1 else f"{self.draws:,} draws"
+        return f"Minimum rate in bit/symbol over {draws}, with 95% confidence intervals"
 
     def _quiet_summary(self) -> pd.DataFrame:
         with warnings.catch_warnings(action="ignore", category=HybridprecWarning):
