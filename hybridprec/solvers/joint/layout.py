@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from .kernels.structures import LEAST_DISTORTION, Layout
 NAT = math.log(2)  # nats per bit
 # With this many bits for each dimension, the fronthaul can never bind, and the quantizer is left out.
 _LOSSLESS_BITS = -math.log2(LEAST_DISTORTION)
+_MOST_DRIFT = 4.0
 
 
 class Parametrisation:
@@ -91,6 +93,12 @@ class Parametrisation:
                     _put(point, at, columns[column])
         return point
 
+    def has_drifted(self, entries: Array) -> bool:
+        """Whether the rows of any quantizer's [eRRH, chain, column] entries are far from orthonormal."""
+        sizes = np.linalg.svd(entries * self.layout.quantized[:, None, :], compute_uv=False)
+        in_use = sizes[np.arange(sizes.shape[1]) < self.layout.ranks[:, None]]
+        return bool(in_use.max() > _MOST_DRIFT or in_use.min() < 1 / _MOST_DRIFT)
+
     def precoders(self, analog: Array, digital: Array) -> Precoders:
         """A design in the instance's units from the kernels' padded [eRRH, ...] matrices."""
         result, streams = Precoders([], [], []), self.layout.streams
@@ -125,7 +133,7 @@ def _links(instance: Instance) -> tuple[Array, Array]:
     users, errhs, rx, tx = channels.shape
     if rx > 2 * errhs * tx:
         # A user's antennas beyond the channel's rank hear only noise.
-        stacked = np.linalg.qr(channels.swapaxes(1, 2).reshape(users, rx, errhs * tx), mode="r")
+        stacked: Any = np.linalg.qr(channels.swapaxes(1, 2).reshape(users, rx, errhs * tx), mode="r")
         channels = stacked.reshape(users, -1, errhs, tx).swapaxes(1, 2)
     linked = (instance.snr > 0).T
     order = np.argsort(~linked, axis=1, kind="stable")[:, : max(linked.sum(axis=1).max(), 1)]
@@ -162,7 +170,7 @@ def _subarrays(instance: Instance, chains: list[int]) -> Array:
     return ranges
 
 
-def _places(tunable: Array, subarrays: Array, chains: list[int], ranks: Array, sends: Array, quantized: Array) -> dict:
+def _places(tunable: Any, subarrays: Array, chains: list[int], ranks: Array, sends: Array, quantized: Array) -> dict:
     """Phases first, then the mixers, then the entries column by column."""
     phases = (subarrays[..., 1] - subarrays[..., 0]) * tunable[:, None]
     entries = 2 * (np.where(quantized, ranks[:, None], np.array(chains)[:, None]) * sends).T

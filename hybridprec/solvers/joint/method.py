@@ -18,20 +18,28 @@ from .search import Arena, Search
 from .starts import channel_start
 
 DEFAULT_STARTS = 8
-KNOBS = dict(heat=25, group=16)
+_HEAT_STEPS = 25
+_MOST_AFTER_HEAT = 16
 
 
 def run_joint(instance: Instance, options: Options, monitor: Monitor, warm: Sequence[Precoders], fresh: int) -> Result:
     """The best design from the `warm` starts and `fresh` ones built from the channels. Phases are continuous.
 
-    Every start gets a few steps; then the better half gets as many again, and so on until one is left.
+    Every start gets a few steps; then the better half gets as many again, and so on until one is left. Without
+    warm starts, the first runs to its end apart from that race, so that more starts never give less than one.
     """
     arena = Arena(Parametrisation(instance), options, monitor)
-    field, steps = [], min(KNOBS["heat"], arena.last_step)
+    first: Search | None = None
+    field: list[Search] = []
+    steps = min(_HEAT_STEPS, arena.last_step)
     for number, start in enumerate(_starts(instance, options.seed, warm, fresh), start=1):
         search = Search(arena, start)
-        search.run(steps)
-        field = _leaders([*field, search], KNOBS["group"])
+        if first is None and not warm:
+            first = search
+            search.run(arena.last_step)
+        else:
+            search.run(steps)
+            field = _leaders([*field, search], _MOST_AFTER_HEAT)
         if search.status is Status.OPTIMAL or (monitor.stop and number >= len(warm)):
             break
     while len(field) > 2 and field[0].status is not Status.OPTIMAL:
@@ -39,8 +47,9 @@ def run_joint(instance: Instance, options: Options, monitor: Monitor, warm: Sequ
         for search in field:
             search.run(steps)
         field = _leaders(field, len(field))
-    field[0].run(arena.last_step)
-    return arena.result(field[0])
+    if field:
+        field[0].run(arena.last_step)
+    return arena.result(_leaders([first, *field] if first else field, 1)[0])
 
 
 def rate_ceiling(instance: Instance) -> float:

@@ -26,6 +26,7 @@ _SLICE_SECONDS = 0.1
 # More pairs do not help: the curvature changes too fast along the way.
 _PAIRS = 8
 _RECENT_POINTS = 3
+_GAUGE_STEPS = 100
 
 
 class Arena:
@@ -98,7 +99,10 @@ class Search:
         try:
             while self.status is None and (self.rate < 0 or (self.steps < last_step and not arena.monitor.stop)):
                 before, began = self.steps, time.perf_counter()
-                self.call(before if arena.monitor.stop else min(last_step, before + arena.slice_steps))
+                next_gauge = before + _GAUGE_STEPS - before % _GAUGE_STEPS
+                self.call(before if arena.monitor.stop else min(last_step, before + arena.slice_steps, next_gauge))
+                if self.steps == next_gauge and arena.layout.ranks.any():
+                    self._fix_gauge()
                 taken, seconds = self.steps - before, time.perf_counter() - began
                 arena.steps += taken
                 arena.monitor.advance(taken, self.rate)
@@ -108,6 +112,13 @@ class Search:
             if self.rate < 0:
                 raise
             arena.monitor.interrupted = True
+
+    def _fix_gauge(self) -> None:
+        """Split each quantizer afresh. Its two factors can drift apart without changing their product."""
+        arena, signals = self.arena, self.arena.work.signals
+        if self.status is None and arena.variables.has_drifted(signals.entries):
+            self.state.point[:] = arena.variables.point(arena.variables.precoders(signals.analog, signals.digital))
+            self.memory.count[0], arena.occupant = 0, None
 
     def call(self, last_step: int) -> None:
         arena = self.arena

@@ -12,11 +12,16 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered so that they vectorise, but NaN and infinity keep their meaning: the line search needs them.
 _OPTIONS = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+# A literal 0 would make Numba compile a second copy of the kernel that it is passed to.
+ZERO: Any = np.int64(0)
 
 
 def kernel(function: Function) -> Function:

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ....model.values import Array
-from .compiling import kernel
+from .compiling import ZERO, kernel
 from .small_matrices import adjoint, cholesky, clear, invert, product, row_gram, solve_adjoint, solve_lower, squared
 from .structures import LEAST_DISTORTION, Layout, Signals
 
@@ -73,7 +73,7 @@ def power_use(layout: Layout, signals: Signals) -> Array:
 def quantizer_covariances(layout: Layout, signals: Signals, errh: int) -> tuple[Array, Array]:
     """The covariances of the quantized signal and of its noise, before mixing."""
     entries, rank, quantized = signals.entries[errh], layout.ranks[errh], layout.quantized[errh]
-    signal = row_gram(entries, rank, quantized, np.int64(0), layout.streams)
+    signal = row_gram(entries, rank, quantized, ZERO, layout.streams)
     return signal, row_gram(entries, rank, quantized, layout.streams, len(quantized))
 
 
@@ -160,7 +160,7 @@ def decode(layout: Layout, signals: Signals, user: int) -> None:
         np.empty(count, np.complex128),
     )
     for stream in range(count):
-        size = np.int64(0)
+        size = ZERO
         for other in range(count):
             if disturbs(layout, first + other, first + stream):
                 rivals[size], share[size] = other, gram[stream, other]

@@ -14,6 +14,7 @@ from .metric import apply_metric, refresh_metric
 from .quasi_newton import direction_of, project, remember, response_of
 from .references import borrow
 from .restoration import restore_and_evaluate
+from .small_matrices import clear
 from .structures import Layout, Memory, State, Workspace
 from .subproblem import best_targets, solve_subproblem
 from .vectors import accumulate, along, assign, combination, inner
@@ -50,7 +51,7 @@ def advance(parts: tuple[Layout, Workspace, State, Memory], history: Array, stop
     step, length, stale = Step(state.point, state.targets, state.point, 0.0, 0.0), 0.0, not resume
     while True:
         if stale or length > 0:
-            trial = along(state.point, length, step.direction)
+            trial = along(state.point, length, step.direction) if length > 0 else state.point.copy()
             assign(work.values, 1.0, restore_and_evaluate(layout, trial, work.signals))
             if length > 0 and not _is_acceptable(layout, work, state, step, length):
                 length *= _BACKTRACK
@@ -77,6 +78,12 @@ def advance(parts: tuple[Layout, Workspace, State, Memory], history: Array, stop
         response, scale = response_of(memory, coefficients, projected, solved)
         typical = max(rate, mean(work.values[: len(layout.subfile_of_row)]))
         aimed = solve_subproblem(layout, work.values, response, state.targets, typical, state.multipliers)
+        if not np.isfinite(aimed[-1]):
+            if memory.count[0] == 0:
+                return CONVERGED
+            clear(state.multipliers)
+            length, stale, memory.count[0] = 0.0, True, 0
+            continue
         direction = direction_of(memory, coefficients, solved, scale, state.multipliers)
         step, length, stale = _step_from(layout, work, state, direction, aimed), 1.0, False
         if step.promise <= (1e-3 * stopping.tolerance + 1e-11) * rate:

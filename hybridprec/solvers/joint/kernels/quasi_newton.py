@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ....model.values import Array
-from .compiling import kernel
+from .compiling import ZERO, kernel
 from .small_matrices import product
 from .structures import Memory
 from .vectors import accumulate, assign, combination, inner
@@ -37,7 +37,7 @@ def project(memory: Memory, jacobian: Array) -> tuple[Array, Array]:
     projected = product(coefficients, memory.changes)
     for row in range(len(jacobian) - 1):
         accumulate(projected[row], -1.0, jacobian[row])  # negated, which saves a pass
-    assign(projected[-1], 1.0, memory.changes[_slot(memory, np.int64(0))])
+    assign(projected[-1], 1.0, memory.changes[_slot(memory, ZERO)])
     return coefficients, projected
 
 
@@ -45,7 +45,7 @@ def project(memory: Memory, jacobian: Array) -> tuple[Array, Array]:
 def response_of(memory: Memory, coefficients: Array, projected: Array, solved: Array) -> tuple[Array, float]:
     """J B^-1 J^T, and the factor on the metric that fits the newest pair. `solved` is the metric times `projected`."""
     gram = product(projected, solved.T)
-    rows, newest, scale = len(gram) - 1, _slot(memory, np.int64(0)), _PLAIN_SCALE
+    rows, newest, scale = len(gram) - 1, _slot(memory, ZERO), _PLAIN_SCALE
     if memory.count[0] > 0:
         scale = memory.products[newest, newest] / gram[rows, rows]
         scale = min(max(scale, _PLAIN_SCALE / _SCALE_RANGE), _PLAIN_SCALE * _SCALE_RANGE)
@@ -97,7 +97,7 @@ def remember(memory: Memory, step: Array, change: Array, expected: Array) -> Non
     if not share * found + (1 - share) * assumed > 1e-200:
         return
     memory.count[0] += 1
-    newest = _slot(memory, np.int64(0))
+    newest = _slot(memory, ZERO)
     assign(memory.steps[newest], 1.0, step)
     assign(memory.changes[newest], share, change)
     accumulate(memory.changes[newest], 1 - share, expected)

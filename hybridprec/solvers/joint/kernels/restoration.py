@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ....model.values import Array
-from .compiling import kernel
+from .compiling import ZERO, kernel
 from .functions import constraint_values, load_and_slopes, mix_digital, power_use, quantizer_covariances, unpack
 from .structures import Layout, Signals
 
@@ -25,7 +25,7 @@ def restore_and_evaluate(layout: Layout, point: Array, signals: Signals) -> Arra
     if worst > 1:
         # One factor for all eRRHs: separate ones would undo the interference that they cancel for each other.
         for errh in range(len(loads)):
-            _scale_columns(layout, point, signals, errh, np.int64(0), 1 / np.sqrt(worst))
+            _scale_columns(layout, point, signals, errh, ZERO, 1 / np.sqrt(worst))
         use = power_use(layout, signals)
     return constraint_values(layout, signals, use, loads)
 
@@ -44,7 +44,7 @@ def _coarsen_quantizer(layout: Layout, point: Array, signals: Signals, errh: int
         for row in range(len(signal)):
             for column in range(len(signal)):
                 slope += (signal_slope[row, column] * signal[column, row]).real
-        # Near the least distortion the load is flat, and a whole step would overshoot by far. The slope is below the rank.
+        # Near the least distortion the load is flat, and a whole step would overshoot by far.
         excess = load - capacity
         log_scale += min(excess / max(slope, 1e-300), max(excess / len(signal), 2.0))
     if log_scale > 0:

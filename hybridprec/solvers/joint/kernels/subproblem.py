@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ....model.values import Array
-from .compiling import kernel
+from .compiling import ZERO, kernel
 from .small_matrices import clear
 from .structures import Layout
 from .vectors import accumulate, assign, inner
@@ -24,7 +24,7 @@ def minimise_over_nonnegative(hessian: Array, slope: Array, solution: Array) -> 
     """Minimise x^T hessian x / 2 + slope^T x over x >= 0 by active sets, from the given `solution`."""
     size = len(slope)
     free, trial, factor = np.empty(size, np.int64), np.empty(size), np.empty((size, size))
-    count = factored = np.int64(0)
+    count = factored = ZERO
     for index in range(size):
         if solution[index] > 0:
             free[count] = index
@@ -61,8 +61,8 @@ def _extend_factor(hessian: Array, free: Array, factor: Array, first: int, count
         pivot = diagonal * (1 + _RIDGE)
         for column in range(row):
             total = hessian[free[row], free[column]]
-            for inner in range(column):
-                total -= factor[row, inner] * factor[column, inner]
+            for earlier in range(column):
+                total -= factor[row, earlier] * factor[column, earlier]
             factor[row, column] = total * factor[column, column]
             pivot -= factor[row, column] ** 2
         factor[row, row] = 1 / np.sqrt(max(pivot, _RIDGE * diagonal))
@@ -129,7 +129,7 @@ def solve_subproblem(
     moved = targets.copy()
     moved[-1] += reach
     for row in range(len(slope)):
-        if multipliers[row] > 0:
+        if multipliers[row] != 0:
             accumulate(moved, reach * multipliers[row], coupling[row])
     return moved
 
