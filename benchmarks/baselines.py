@@ -24,12 +24,10 @@ SETTINGS = {
     "Soft, C = 5, 2 RF chains": {"transfer": "soft", "fronthaul": 5, "rf_chains": 2},
 }
 SLOW_SETTINGS = list(SETTINGS)[:2]
-FAST = {"joint": {}, "joint, fully digital": {"precoder": "digital"}}
-FAST |= {method: {"method": method} for method in ("pe-altmin", "omp", "zero-forcing")}
-SLOW = {"joint": {}, "auto": {"method": "auto"}, "alternating": {"method": "alternating"}}
+FAST = {method: {"method": method} for method in ("joint", "pe-altmin", "omp", "zero-forcing")}
+SLOW = {method: {"method": method} for method in ("joint", "auto", "alternating")}
 LOOKS = {
     "joint": ("o", "#0072b2"),
-    "joint, fully digital": ("o", "#56b4e9"),
     "auto": ("*", "#8c6d31"),
     "alternating": ("P", "#222222"),
     "pe-altmin": ("s", "#009e73"),
