@@ -47,7 +47,7 @@ def unreachable_users(instance: Instance) -> Bottleneck | None:
     unlinked = ~(instance.snr > 0).any(axis=1)
     if unlinked.any():
         names = _user_names(instance, unlinked)
-        return Bottleneck(Limit.NO_LINK, names, f"no link from any eRRH with power to user {_listed(names)}")
+        return Bottleneck(Limit.NO_LINK, names, f"user {_listed(names)} has no link to any eRRH with power")
     unserved = ~(instance.available[instance.wanted] & (instance.snr > 0)[:, None, :]).any(axis=(1, 2))
     if unserved.any():
         names = _user_names(instance, unserved)

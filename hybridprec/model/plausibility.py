@@ -17,7 +17,7 @@ def doubts(instance: Instance) -> list[str]:
     """A sentence for each likely slip. Raises where the SNR is too high to compute with."""
     found = _snr_doubts(instance)
     if unreachable := unreachable_users(instance):
-        found.append(f"the minimum rate is zero: there is {unreachable}.")
+        found.append(f"the minimum rate is zero: {unreachable}.")
     total_chains = sum(map(instance.chains, range(len(instance.errhs))))
     for user, streams in zip(instance.users, instance.streams[instance.wanted].sum(axis=1).tolist()):
         most = min(user.rf_chains or user.antennas, total_chains)

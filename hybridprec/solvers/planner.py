@@ -23,7 +23,7 @@ from .joint.method import DEFAULT_STARTS, rate_ceiling, run_joint
 from .joint.phase_search import with_discrete_phases
 from .monitor import Monitor
 from .result import Result
-from .warm_start import as_digital, revived, start_from
+from .warm_start import as_digital, has_new_means, is_hybrid, revived, start_from
 
 
 def check_combination(instance: Instance, options: Options, builders: Any) -> None:
@@ -72,9 +72,11 @@ class Planner:
     def _solve_fixed(self, instance: Instance) -> Result:
         options, warm, fresh = self.options, [], self.options.starts or DEFAULT_STARTS
         if self.start is not None:
-            given = start_from(instance, self.start, options.seed)
-            warm, fresh = [given, revived(instance, given, options.seed)], (options.starts or 1) - 1
-        if instance.hybrid:
+            warm, fresh = [start_from(instance, self.start, options.seed)], (options.starts or 1) - 1
+            if has_new_means(instance, options, self.start):
+                warm.append(revived(instance, warm[0], options.seed))
+        only_continues = self.start is not None and fresh == 0 and not is_hybrid(self.start)
+        if instance.hybrid or only_continues:
             return self._finished(run_joint(instance, options, self.monitor, warm, fresh))
         hybrid = _made_digital(self._fixed(replace(instance, hybrid=True)))
         if hybrid.status is Status.OPTIMAL:

@@ -11,6 +11,8 @@ from ..model.design import Design, Precoders, stacked
 from ..model.errors import InputError
 from ..model.formulas import adjoint
 from ..model.instance import Instance
+from ..model.options import Options
+from ..model.solution import Solution
 from .joint.starts import from_beams
 
 _REVIVAL = 1e-2  # of an eRRH's power
@@ -20,19 +22,36 @@ def start_from(instance: Instance, design: Design, seed: int) -> Precoders:
     """A feasible design for this instance, close to one for the same nodes and requests under other limits."""
     if not isinstance(design, Design):
         raise InputError(f"start is a {type(design).__name__}; give a Solution or a Design.")
-    is_hybrid = any(not np.array_equal(analog, np.eye(len(analog))) for analog in design.analog.values())
     try:
-        given = stacked(replace(instance, hybrid=is_hybrid), design)
+        given = stacked(replace(instance, hybrid=is_hybrid(design)), design)
     except InputError as error:
         raise InputError(f"start does not fit this network: {error}") from None
     if not instance.hybrid:
         given = as_digital(given)
-    elif not is_hybrid:
+    elif not is_hybrid(design):
         given = _as_hybrid(instance, given, seed)
     else:
         settable = [errh.analog_from(np.angle(analog)) for errh, analog in zip(instance.errhs, given.analog)]
         given = given._replace(analog=settable)
     return feasibility.restored(instance, given)
+
+
+def is_hybrid(design: Design) -> bool:
+    return any(not np.array_equal(analog, np.eye(len(analog))) for analog in design.analog.values())
+
+
+def has_new_means(instance: Instance, options: Options, design: Design) -> bool:
+    """Whether the instance may reward something that the design had good reason to switch off."""
+    if not isinstance(design, Solution) or design.options.transfer != options.transfer:
+        return True
+    before = design.network.errhs
+    return any(
+        (old := before.get(errh.name)) is None
+        or errh.fronthaul > old.fronthaul
+        or errh.power > old.power
+        or errh.cache != old.cache
+        for errh in instance.errhs
+    )
 
 
 def revived(instance: Instance, precoders: Precoders, seed: int) -> Precoders:

@@ -14,8 +14,9 @@ from ..result import Result
 from .layout import Parametrisation
 from .search import Arena, Search
 
-KNOBS = dict(stages=8, steps=6, rounds=12, share=0.3, stages2=3)
-_SETTLING_STEPS = 15
+_FIRST_STAGES, _LATER_STAGES = 10, 3
+_STAGE_STEPS, _SETTLING_STEPS = 6, 15
+_ROUNDS, _FREED_SHARE = 16, 0.35
 
 
 def with_discrete_phases(continuous: Result, options: Options, monitor: Monitor) -> Result:
@@ -30,13 +31,13 @@ def with_discrete_phases(continuous: Result, options: Options, monitor: Monitor)
     arena = Arena(Parametrisation(instance), options, monitor)
     spacing = _spacing(arena.variables)
     discrete, rng = spacing > 0, np.random.default_rng(options.seed)
-    best = _round_gradually(arena, arena.variables.point(continuous.precoders), spacing, discrete, KNOBS["stages"])
-    for _ in range(KNOBS["rounds"]):
+    best = _round_gradually(arena, arena.variables.point(continuous.precoders), spacing, discrete, _FIRST_STAGES)
+    for _ in range(_ROUNDS):
         if best.status is Status.OPTIMAL or monitor.stop:
             break
-        freed = discrete & (rng.random(len(spacing)) < KNOBS["share"])
-        point = _relax(arena, best.state.best_point, ~discrete | freed, 2 * KNOBS["steps"]).state.point
-        trial = _round_gradually(arena, point, spacing, freed, KNOBS["stages2"])
+        freed = discrete & (rng.random(len(spacing)) < _FREED_SHARE)
+        point = _relax(arena, best.state.best_point, ~discrete | freed, 2 * _STAGE_STEPS).state.point
+        trial = _round_gradually(arena, point, spacing, freed, _LATER_STAGES)
         best = max(best, trial, key=lambda search: search.rate)
     best.run(arena.last_step)
     result = arena.result(best)
@@ -62,7 +63,7 @@ def _round_gradually(arena: Arena, point: Array, spacing: Array, pending: Array,
         nearest = np.argsort(abs(in_steps - np.round(in_steps)), kind="stable")[:count]
         point[places[nearest]] = np.round(in_steps[nearest]) * spacing[places[nearest]]
         pending[places[nearest]] = False
-        search = _relax(arena, point, pending | (spacing == 0), KNOBS["steps"] if stages_left > 1 else _SETTLING_STEPS)
+        search = _relax(arena, point, pending | (spacing == 0), _STAGE_STEPS if stages_left > 1 else _SETTLING_STEPS)
         point = search.state.point.copy()
     return search
 

@@ -20,7 +20,7 @@ from .kernels import iteration
 from .kernels.structures import Memory, State, Workspace
 from .layout import NAT, Parametrisation
 
-DEFAULT_TOLERANCE = 3e-4
+DEFAULT_TOLERANCE = 2e-4
 DEFAULT_MAX_ITERATIONS = 20_000
 _SLICE_SECONDS = 0.1
 # More pairs do not help: the curvature changes too fast along the way.
@@ -118,7 +118,7 @@ class Search:
         arena, signals = self.arena, self.arena.work.signals
         if self.status is None and arena.variables.has_drifted(signals.entries):
             self.state.point[:] = arena.variables.point(arena.variables.precoders(signals.analog, signals.digital))
-            self.memory.count[0], arena.occupant = 0, None
+            self.memory.total[0], arena.occupant = 0, None
 
     def call(self, last_step: int) -> None:
         arena = self.arena

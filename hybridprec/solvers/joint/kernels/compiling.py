@@ -7,7 +7,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -17,7 +17,7 @@ import numpy as np
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered so that they vectorise, but NaN and infinity keep their meaning: the line search needs them.
-_OPTIONS = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+_compiled: Any = partial(numba.njit, fastmath={"reassoc", "contract", "arcp", "nsz"}, error_model="numpy")
 
 
 # A literal 0 would make Numba compile a second copy of the kernel that it is passed to.
@@ -26,14 +26,14 @@ ZERO: Any = np.int64(0)
 
 def kernel(function: Function) -> Function:
     """A function that only other kernels call. Leaving out its Python wrapper shortens the compile."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, _compiled(function, no_cpython_wrapper=True, no_cfunc_wrapper=True))
 
 
 def entry_point(function: Function) -> Function:
     """A kernel that Python calls, cached on disk with all that it calls."""
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled = _compiled(function, nogil=True, no_cfunc_wrapper=True)
     folder = cache_folder()
-    if folder is not None and hasattr(compiled, "enable_caching"):
+    if folder is not None:
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
         try:
             compiled.enable_caching()

@@ -79,8 +79,10 @@ def quantizer_covariances(layout: Layout, signals: Signals, errh: int) -> tuple[
 
 @kernel
 def load_and_slopes(signal: Array, noise: Array, coarseness: float) -> tuple[float, Array, Array]:
-    """The fronthaul load with the noise multiplied by `coarseness`; its derivative in the signal's covariance; and
-    by how much that exceeds its derivative in the noise's."""
+    """The fronthaul load with the noise multiplied by `coarseness`, and two matrices for its derivatives.
+
+    The derivative in the signal's covariance is the first; that in the noise's is the first less the second.
+    """
     output, distortion = np.empty(signal.shape, np.complex128), np.empty(signal.shape, np.complex128)
     for row in range(len(signal)):
         for column in range(len(signal)):

@@ -22,7 +22,7 @@ from .vectors import accumulate, along, assign, combination, inner
 PAUSED, CONVERGED, AT_BOUND = 0, 1, 2
 
 _REFRESH_EVERY = 5
-_SHORTEST_WINDOW, _LONGEST_WINDOW = 10, 200
+_SHORTEST_WINDOW, _LONGEST_WINDOW = 20, 200
 _BACKTRACK, _SHORTEST_STEP = 0.4, 1e-5
 
 
@@ -56,9 +56,9 @@ def advance(parts: tuple[Layout, Workspace, State, Memory], history: Array, stop
             if length > 0 and not _is_acceptable(layout, work, state, step, length):
                 length *= _BACKTRACK
                 if length < _SHORTEST_STEP:
-                    if memory.count[0] == 0:
+                    if memory.total[0] == 0:
                         return CONVERGED
-                    length, stale, memory.count[0] = 0.0, True, 0  # the pairs misled the step, so try without them
+                    length, stale, memory.total[0] = 0.0, True, 0  # the pairs misled the step, so try without them
                 continue
             differentiate(layout, work.signals, work.jacobian)
             if length > 0:
@@ -79,10 +79,10 @@ def advance(parts: tuple[Layout, Workspace, State, Memory], history: Array, stop
         typical = max(rate, mean(work.values[: len(layout.subfile_of_row)]))
         aimed = solve_subproblem(layout, work.values, response, state.targets, typical, state.multipliers)
         if not np.isfinite(aimed[-1]):
-            if memory.count[0] == 0:
+            if memory.total[0] == 0:
                 return CONVERGED
             clear(state.multipliers)
-            length, stale, memory.count[0] = 0.0, True, 0
+            length, stale, memory.total[0] = 0.0, True, 0
             continue
         direction = direction_of(memory, coefficients, solved, scale, state.multipliers)
         step, length, stale = _step_from(layout, work, state, direction, aimed), 1.0, False

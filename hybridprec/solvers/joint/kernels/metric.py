@@ -3,7 +3,7 @@
 Moving a beam costs power, at its eRRH's price, and leaks into other streams' receivers, at their rates' prices. The
 leak is stiffer by the SNR; modelling it keeps the number of steps nearly the same from -10 to 60 dB. A stream's
 entries at all eRRHs form one block, so that eRRHs can cancel each other's leaks. Couplings between streams, and
-with the phases, are left for the quasi-Newton pairs to learn: modelling them too saved no steps.
+with the phases, are left for the quasi-Newton pairs to learn: modelling them costs more than it saves.
 """
 
 from __future__ import annotations
@@ -57,7 +57,7 @@ def _stiffness(layout: Layout, signals: Signals, prices: Array) -> tuple[Array, 
     whitened = np.empty(layout.rx, np.complex128)
     for user in range(len(layout.own_streams)):
         first, last = layout.own_streams[user, 0], layout.own_streams[user, 1]
-        for column in range(stiffness.shape[1]):
+        for column in range(signals.pull.shape[1]):
             for antenna in range(layout.rx):
                 whitened[antenna] = signals.heard[user, column, antenna]
             solve_lower(signals.floors[user], whitened, layout.rx)

@@ -18,12 +18,12 @@ _PLAIN_SCALE, _SCALE_RANGE = 0.5, 100.0
 
 @kernel
 def _stored(memory: Memory) -> int:
-    return min(memory.count[0], len(memory.steps))
+    return min(memory.total[0], len(memory.steps))
 
 
 @kernel
 def _slot(memory: Memory, age: int) -> int:
-    return (memory.count[0] - 1 - age) % len(memory.steps)
+    return (memory.total[0] - 1 - age) % len(memory.steps)
 
 
 @kernel
@@ -46,7 +46,7 @@ def response_of(memory: Memory, coefficients: Array, projected: Array, solved: A
     """J B^-1 J^T, and the factor on the metric that fits the newest pair. `solved` is the metric times `projected`."""
     gram = product(projected, solved.T)
     rows, newest, scale = len(gram) - 1, _slot(memory, ZERO), _PLAIN_SCALE
-    if memory.count[0] > 0:
+    if memory.total[0] > 0:
         scale = memory.products[newest, newest] / gram[rows, rows]
         scale = min(max(scale, _PLAIN_SCALE / _SCALE_RANGE), _PLAIN_SCALE * _SCALE_RANGE)
     response, stored = np.empty((rows, rows)), _stored(memory)
@@ -96,7 +96,7 @@ def remember(memory: Memory, step: Array, change: Array, expected: Array) -> Non
         share = (1 - _LEAST_CURVATURE) * assumed / (assumed - found)
     if not share * found + (1 - share) * assumed > 1e-200:
         return
-    memory.count[0] += 1
+    memory.total[0] += 1
     newest = _slot(memory, ZERO)
     assign(memory.steps[newest], 1.0, step)
     assign(memory.changes[newest], share, change)

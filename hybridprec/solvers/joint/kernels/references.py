@@ -1,7 +1,7 @@
 """Pass a named tuple of arrays between kernels as one pointer.
 
 Numba passes a tuple as all the fields of all its arrays, hundreds of arguments here, and counts references to each.
-That takes about half of the compile time and much of a step's. A reference reads like the tuple, but its arrays
+That slows both the compile and every small call. A reference reads like the tuple, but its arrays
 are borrowed: they must not outlive the entry point that made it, whose Python caller keeps them alive.
 """
 
@@ -39,7 +39,7 @@ class _Pointer(models.PrimitiveModel):
 class _FieldTypes(AttributeTemplate):
     key = Reference
 
-    def generic_resolve(self, reference: Reference, name: str) -> Any:
+    def generic_resolve(self, reference: Reference, name: str) -> Any:  # type: ignore[override]
         _, field_type = reference.field(name)
         return Reference(field_type) if isinstance(field_type, types.BaseNamedTuple) else field_type
 

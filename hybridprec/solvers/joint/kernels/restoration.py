@@ -8,6 +8,7 @@ from ....model.values import Array
 from .compiling import ZERO, kernel
 from .functions import constraint_values, load_and_slopes, mix_digital, power_use, quantizer_covariances, unpack
 from .structures import Layout, Signals
+from .vectors import assign
 
 
 @kernel
@@ -23,10 +24,14 @@ def restore_and_evaluate(layout: Layout, point: Array, signals: Signals) -> Arra
     for row in range(len(use)):
         worst = max(worst, use[row])
     if worst > 1:
+        factor = 1 / np.sqrt(worst)
         # One factor for all eRRHs: separate ones would undo the interference that they cancel for each other.
         for errh in range(len(loads)):
-            _scale_columns(layout, point, signals, errh, ZERO, 1 / np.sqrt(worst))
-        use = power_use(layout, signals)
+            _scale_columns(layout, point, signals, errh, ZERO, factor)
+        sent = signals.sent.flat
+        for place in range(signals.sent.size):
+            sent[place] *= factor
+        assign(use, 1 / worst, use)
     return constraint_values(layout, signals, use, loads)
 
 

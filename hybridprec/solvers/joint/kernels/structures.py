@@ -142,7 +142,7 @@ class Memory(NamedTuple):
     steps: Array  # [pair, variable]
     changes: Array  # [pair, variable]
     products: Array  # [pair, pair]: step . change, where the step is no newer than the change
-    count: Array  # [1]: pairs ever stored
+    total: Array  # [1]: pairs ever stored
 
     @classmethod
     def empty(cls, layout: Layout, pairs: int) -> Memory:
