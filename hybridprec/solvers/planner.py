@@ -52,7 +52,7 @@ class Planner:
         if options.method == "alternating":
             from .alternating import run_alternating  # PICOS is slow to import
 
-            start = None if self.start is None else start_from(instance, self.start, options.seed)
+            start = self.start and feasibility.restored(instance, start_from(instance, self.start, options.seed))
             return run_alternating(instance, options, self.monitor, start, builders)
         if options.method in BASELINES:
             from .baselines import run_baseline

@@ -19,7 +19,7 @@ _REVIVAL = 1e-2  # of an eRRH's power
 
 
 def start_from(instance: Instance, design: Design, seed: int) -> Precoders:
-    """A feasible design for this instance, close to one for the same nodes and requests under other limits."""
+    """A design for this instance, not yet within its limits, close to one for the same nodes and requests under other limits."""
     if not isinstance(design, Design):
         raise InputError(f"start is a {type(design).__name__}; give a Solution or a Design.")
     try:
@@ -33,7 +33,8 @@ def start_from(instance: Instance, design: Design, seed: int) -> Precoders:
     else:
         settable = [errh.analog_from(np.angle(analog)) for errh, analog in zip(instance.errhs, given.analog)]
         given = given._replace(analog=settable)
-    return feasibility.restored(instance, given)
+    # The covariances of a solution are sound; a user's own may not be.
+    return given if isinstance(design, Solution) else feasibility.restored(instance, given)
 
 
 def is_hybrid(design: Design) -> bool:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -20,36 +21,24 @@ from .starts import channel_start
 DEFAULT_STARTS = 8
 _HEAT_STEPS = 25
 _MOST_AFTER_HEAT = 16
+# Where files outnumber RF chains, the outcome hangs on whom the chains first aim at, so one start tries several ways.
+_AIMS_IF_SCARCE = 4
 
 
 def run_joint(instance: Instance, options: Options, monitor: Monitor, warm: Sequence[Precoders], fresh: int) -> Result:
     """The best design from the `warm` starts and `fresh` ones built from the channels. Phases are continuous.
 
-    Every start gets a few steps; then the better half gets as many again, and so on until one is left. Without
-    warm starts, the first runs to its end apart from that race, so that more starts never give less than one.
+    Without warm starts, the first start runs to its end apart from the others, so that more never give less.
     """
-    arena = Arena(Parametrisation(instance), options, monitor)
-    first: Search | None = None
-    field: list[Search] = []
-    steps = min(_HEAT_STEPS, arena.last_step)
-    for number, start in enumerate(_starts(instance, options.seed, warm, fresh), start=1):
-        search = Search(arena, start)
-        if first is None and not warm:
-            first = search
-            search.run(arena.last_step)
-        else:
-            search.run(steps)
-            field = _leaders([*field, search], _MOST_AFTER_HEAT)
-        if search.status is Status.OPTIMAL or (monitor.stop and number >= len(warm)):
-            break
-    while len(field) > 2 and field[0].status is not Status.OPTIMAL:
-        field, steps = field[: (len(field) + 1) // 2], min(2 * steps, arena.last_step)
-        for search in field:
-            search.run(steps)
-        field = _leaders(field, len(field))
-    if field:
-        field[0].run(arena.last_step)
-    return arena.result(_leaders([first, *field] if first else field, 1)[0])
+    arena, rng = Arena(Parametrisation(instance), options, monitor), np.random.default_rng(options.seed)
+    from_channels = (channel_start(instance, rng, number) for number in itertools.count())
+    if warm:
+        return arena.result(_race(arena, warm, itertools.islice(from_channels, fresh)))
+    is_scarce = instance.hybrid and min(errh.rf_chains for errh in instance.errhs) < len(instance.files)
+    best = _race(arena, [next(from_channels)], itertools.islice(from_channels, (_AIMS_IF_SCARCE - 1) * is_scarce))
+    if fresh > 1 and best.status is not Status.OPTIMAL and not monitor.stop:
+        (best,) = _leaders([best, _race(arena, [next(from_channels)], itertools.islice(from_channels, fresh - 2))], 1)
+    return arena.result(best)
 
 
 def rate_ceiling(instance: Instance) -> float:
@@ -57,12 +46,27 @@ def rate_ceiling(instance: Instance) -> float:
     return fronthaul_bound(instance, Parametrisation(instance).layout)[0] / NAT
 
 
+def _race(arena: Arena, certain: Sequence[Precoders], others: Iterable[Precoders]) -> Search:
+    """Give every start a few steps, the better half as many again, and so on; then run the winner to its end.
+
+    The `certain` starts are rated even if time is up.
+    """
+    field: list[Search] = []
+    steps = min(_HEAT_STEPS, arena.last_step)
+    for number, start in enumerate(itertools.chain(certain, others), start=1):
+        search = Search(arena, start)
+        search.run(steps)
+        field = _leaders([*field, search], _MOST_AFTER_HEAT)
+        if search.status is Status.OPTIMAL or (arena.monitor.stop and number >= len(certain)):
+            break
+    while len(field) > 2 and field[0].status is not Status.OPTIMAL:
+        field, steps = field[: (len(field) + 1) // 2], min(2 * steps, arena.last_step)
+        for search in field:
+            search.run(steps)
+        field = _leaders(field, len(field))
+    field[0].run(arena.last_step)
+    return field[0]
+
+
 def _leaders(field: list[Search], count: int) -> list[Search]:
     return sorted(field, key=lambda search: -search.rate)[:count]
-
-
-def _starts(instance: Instance, seed: int, warm: Sequence[Precoders], count: int) -> Iterator[Precoders]:
-    yield from warm
-    rng = np.random.default_rng(seed)
-    for number in range(count):
-        yield channel_start(instance, rng, number)

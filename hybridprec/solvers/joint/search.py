@@ -20,11 +20,11 @@ from .kernels import iteration
 from .kernels.structures import Memory, State, Workspace
 from .layout import NAT, Parametrisation
 
-DEFAULT_TOLERANCE = 2e-4
+DEFAULT_TOLERANCE = 1e-4
 DEFAULT_MAX_ITERATIONS = 20_000
 _SLICE_SECONDS = 0.1
 # More pairs do not help: the curvature changes too fast along the way.
-_PAIRS = 8
+_PAIRS = 6
 _RECENT_POINTS = 3
 _GAUGE_STEPS = 100
 

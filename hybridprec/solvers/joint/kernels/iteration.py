@@ -22,7 +22,7 @@ from .vectors import accumulate, along, assign, combination, inner
 PAUSED, CONVERGED, AT_BOUND = 0, 1, 2
 
 _REFRESH_EVERY = 5
-_SHORTEST_WINDOW, _LONGEST_WINDOW = 20, 200
+_SHORTEST_WINDOW, _LONGEST_WINDOW = 20, 70
 _BACKTRACK, _SHORTEST_STEP = 0.4, 1e-5
 
 
@@ -104,7 +104,7 @@ def _keep_best(layout: Layout, work: Workspace, state: State, history: Array, po
 
 @kernel
 def _has_levelled_off(history: Array, count: int, target: float, tolerance: float) -> bool:
-    """Whether the last third of the steps, and the rate now aimed at, add less than the tolerance."""
+    """Whether the last third of the steps, within limits, and the rate now aimed at, add less than the tolerance."""
     window = min(max(count // 3, _SHORTEST_WINDOW), _LONGEST_WINDOW)
     return count >= window and max(history[count], target) - history[count - window] < tolerance * history[count]
 

@@ -1,0 +1,128 @@
+"""SciPy's SLSQP and Ipopt on the joint method's own compiled functions and gradients, from its own start."""
+
+import time
+
+import numpy as np
+from scipy.optimize import minimize
+
+from hybridprec.model.instance import Instance
+from hybridprec.solvers.joint.kernels import functions
+from hybridprec.solvers.joint.kernels.compiling import entry_point
+from hybridprec.solvers.joint.kernels.gradients import differentiate
+from hybridprec.solvers.joint.kernels.references import borrow
+from hybridprec.solvers.joint.layout import Parametrisation
+from hybridprec.solvers.joint.search import Arena, Search
+from hybridprec.solvers.joint.starts import channel_start
+from hybridprec.solvers.monitor import Monitor
+
+MAX_ITERATIONS = 1000
+
+
+@entry_point
+def values_at(parts, point):
+    """The constraints' values with no restoration, which a general solver must not see."""
+    layout, signals = borrow(parts[0]), borrow(parts[1])
+    functions.unpack(layout, point, signals)
+    loads = np.zeros(len(layout.ranks))
+    for errh in range(len(loads)):
+        signal, noise = functions.quantizer_covariances(layout, signals, errh)
+        loads[errh] = functions.load_and_slopes(signal, noise, 1.0)[0]
+    return functions.constraint_values(layout, signals, functions.power_use(layout, signals), loads)
+
+
+@entry_point
+def fill_jacobian(parts, jacobian):
+    differentiate(borrow(parts[0]), borrow(parts[1]), jacobian)
+
+
+class Programme:
+    """Maximise the last unknown subject to slacks >= 0. The unknowns are the scaled variables and the targets."""
+
+    def __init__(self, net, options):
+        self.began = time.perf_counter()
+        instance = Instance.of(net, options)
+        self.arena = Arena(Parametrisation(instance), options, Monitor())
+        self.layout, work = self.arena.layout, self.arena.work
+        search = Search(self.arena, channel_start(instance, np.random.default_rng(options.seed), 0))
+        search.run(0)
+        # A unit step in any unknown then changes the transmitted signal about as much.
+        antennas, chains = self.layout.analog.shape[1:]
+        self.scale = np.full(self.layout.variables, antennas**-0.5)
+        self.scale[: len(work.metric.phases)] = (antennas * chains) ** 0.5
+        for errh, column in np.argwhere(self.layout.quantized):
+            at = self.layout.entry_at[errh, column]
+            self.scale[at : at + 2 * self.layout.ranks[errh]] = 1.0
+        self.start = np.concatenate([search.state.point / self.scale, search.state.targets])
+        self.objective_gradient = -np.eye(1, len(self.start), len(self.start) - 1)[0]
+        self.jacobian = np.hstack([np.zeros((len(self.layout.offsets), len(self.scale))), self.layout.coupling])
+        self.visited, self._evaluated = [], None
+
+    def slacks(self, unknowns):
+        self._evaluated = unknowns.copy()
+        values = values_at((self.layout, self.arena.work.signals), unknowns[: len(self.scale)] * self.scale)
+        return values + self.layout.offsets + self.layout.coupling @ unknowns[len(self.scale) :]
+
+    def slopes(self, unknowns):
+        if not np.array_equal(unknowns, self._evaluated):
+            self.slacks(unknowns)
+        self.visited.append((time.perf_counter() - self.began, self._evaluated))
+        work = self.arena.work
+        fill_jacobian((self.layout, work.signals), work.jacobian)
+        self.jacobian[: self.layout.curved_rows, : len(self.scale)] = work.jacobian[:-1] * self.scale
+        return self.jacobian
+
+    def trace(self):
+        """(seconds, best true rate) at each iterate. Making iterates feasible and rating them is not timed."""
+        rates = []
+        for _, unknowns in self.visited:
+            search = Search(self.arena, unknowns[: len(self.scale)] * self.scale)
+            search.call(0)
+            rates.append(search.rate if np.isfinite(self.arena.work.values).all() else 0.0)
+        return [seconds for seconds, _ in self.visited], np.maximum.accumulate(rates).tolist()
+
+
+def slsqp(net, options):
+    programme = Programme(net, options)
+    minimize(
+        lambda unknowns: -unknowns[-1],
+        programme.start,
+        jac=lambda _: programme.objective_gradient,
+        constraints={"type": "ineq", "fun": programme.slacks, "jac": programme.slopes},
+        method="SLSQP",
+        options={"maxiter": MAX_ITERATIONS, "ftol": 1e-10},
+    )
+    return programme.trace()
+
+
+def ipopt(net, options):
+    import ipyopt
+
+    programme = Programme(net, options)
+    pattern = np.nonzero(programme.slopes(programme.start + 1e-3 * np.cos(np.arange(len(programme.start)))))
+    programme.visited.clear()
+    rows, size = programme.jacobian.shape
+
+    def into(function):
+        def fill(unknowns, out):
+            out[:] = function(unknowns)
+            return out
+
+        return fill
+
+    problem = ipyopt.Problem(
+        size,
+        np.full(size, -np.inf),
+        np.full(size, np.inf),
+        rows,
+        np.zeros(rows),
+        np.full(rows, np.inf),
+        pattern,
+        (np.zeros(0, int), np.zeros(0, int)),
+        lambda unknowns: -unknowns[-1],
+        into(lambda _: programme.objective_gradient),
+        into(programme.slacks),
+        into(lambda unknowns: programme.slopes(unknowns)[pattern]),
+    )
+    problem.set(print_level=0, sb="yes", hessian_approximation="limited-memory", max_iter=MAX_ITERATIONS, tol=1e-6)
+    problem.solve(programme.start.copy())
+    return programme.trace()
