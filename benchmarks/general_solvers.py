@@ -16,6 +16,15 @@ from hybridprec.solvers.joint.starts import channel_start
 from hybridprec.solvers.monitor import Monitor
 
 MAX_ITERATIONS = 1000
+# The best of four settings tried; with its defaults, Ipopt stalls far below the others under soft transfer.
+IPOPT_SETTINGS = {
+    "max_iter": 200,
+    "tol": 1e-6,
+    "mu_strategy": "monotone",
+    "mu_init": 1e-3,
+    "limited_memory_initialization": "constant",
+    "limited_memory_max_history": 20,
+}
 
 
 @entry_point
@@ -123,6 +132,6 @@ def ipopt(net, options):
         into(programme.slacks),
         into(lambda unknowns: programme.slopes(unknowns)[pattern]),
     )
-    problem.set(print_level=0, sb="yes", hessian_approximation="limited-memory", max_iter=MAX_ITERATIONS, tol=1e-6)
+    problem.set(print_level=0, sb="yes", hessian_approximation="limited-memory", **IPOPT_SETTINGS)
     problem.solve(programme.start.copy())
     return programme.trace()

@@ -16,8 +16,8 @@ from .monitor import Monitor
 from .result import Result
 from .warm_start import revived
 
-_TRIAL_STEPS = 30
-_MOST_TRIALS = 60
+_TRIAL_STEPS = 25
+_MOST_TRIALS = 40
 _LEAST_GAIN = 1e-3
 
 Move = tuple[tuple[int, int], ...]  # the (subfile, eRRH) entries to flip
@@ -38,7 +38,7 @@ def improve_assignment(origin: Result, mixed: bool, options: Options, monitor: M
         seen.add(candidate.hard.tobytes())
         if rate_ceiling(candidate) <= current.rate * (1 + _LEAST_GAIN):
             continue
-        trial = run_joint(candidate, brief, monitor, [revived(candidate, current.precoders, options.seed)], fresh=1)
+        trial = run_joint(candidate, brief, monitor, [revived(candidate, current.precoders, options.seed)], fresh=0)
         trials, steps = trials + 1, steps + trial.iterations
         if trial.rate > current.rate * (1 + _LEAST_GAIN):
             current, neighbours = trial, _neighbours(trial, mixed)

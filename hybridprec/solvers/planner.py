@@ -6,6 +6,7 @@ hybrid, a searched assignment contains every cluster rule, and mixed transfer co
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +18,7 @@ from ..model.errors import InputError
 from ..model.instance import Instance
 from ..model.options import BASELINES, CLUSTER_RULES, Options
 from ..model.solution import Status
+from ..model.values import Array
 from .assignment_search import improve_assignment
 from .backends import check_solver
 from .joint.method import DEFAULT_STARTS, rate_ceiling, run_joint
@@ -99,8 +101,8 @@ class Planner:
         found = self._contained(instance, mixed, whole_files)
         best = max(found, key=lambda result: result.rate)
         if not _reaches(best, whole_files) and not self.monitor.stop:
-            # The pure modes are far apart in mixed transfer, so climb from both.
-            for origin in found[:2] if mixed else [best]:
+            # Two climbs: from both pure modes in mixed transfer, and otherwise from the two best assignments.
+            for origin in (found if mixed else sorted(found, key=lambda result: -result.rate))[:2]:
                 found.append(self._finished(improve_assignment(origin, mixed, self.options, self.monitor)))
             best = max(found, key=lambda result: result.rate)
         # What is optimal for one assignment proves nothing about the others.
@@ -122,23 +124,33 @@ class Planner:
                 self._fixed(instance.with_transfer(np.zeros_like(instance.hard), quantize_rest=True)),
             ]
         else:
-            found = self._cluster_rules(instance, enough)
+            found = self._promising_clusters(instance, enough)
         if not instance.hybrid:
             found.append(_made_digital(self._searched(replace(instance, hybrid=True), mixed)))
         return found
 
-    def _cluster_rules(self, instance: Instance, enough: float) -> list[Result]:
-        """The answers for each cluster size and rule that could beat those before it."""
+    def _promising_clusters(self, instance: Instance, enough: float) -> list[Result]:
+        """The answers for those of `_usual_assignments` whose bound lets them beat the ones before."""
         found: list[Result] = []
-        for size in (*range(1, len(instance.errhs) + 1), 0):
-            for rule in CLUSTER_RULES:
-                candidate = instance.with_transfer(instance.cluster(size, rule), quantize_rest=False)
-                best = max(found, key=lambda result: result.rate, default=None)
-                if best is not None and (self.monitor.stop or _reaches(best, enough)):
-                    return found
-                if best is None or rate_ceiling(candidate) > best.rate * (1 + 1e-9):
-                    found.append(self._fixed(candidate))
+        for hard in _usual_assignments(instance):
+            candidate = instance.with_transfer(hard, quantize_rest=False)
+            if not found or rate_ceiling(candidate) > max(result.rate for result in found):
+                if (result := self._fixed(candidate)) not in found:
+                    found.append(result)
+                if self.monitor.stop or _reaches(result, enough):
+                    break
         return found
+
+
+def _usual_assignments(instance: Instance) -> Iterator[Array]:
+    """A proposal from a rough model, and then every cluster size under both rules."""
+    from .assignment_proposal import proposed_assignment  # scipy.optimize is slow to import
+
+    if (proposal := proposed_assignment(instance)) is not None:
+        yield proposal
+    for size in (*range(1, len(instance.errhs) + 1), 0):
+        for rule in CLUSTER_RULES:
+            yield instance.cluster(size, rule)
 
 
 def _reaches(result: Result, bound: float) -> bool:

@@ -19,7 +19,7 @@ _REVIVAL = 1e-2  # of an eRRH's power
 
 
 def start_from(instance: Instance, design: Design, seed: int) -> Precoders:
-    """A design for this instance, not yet within its limits, close to one for the same nodes and requests under other limits."""
+    """A design in this instance's shape, close to one for the same nodes and requests. It may break the limits."""
     if not isinstance(design, Design):
         raise InputError(f"start is a {type(design).__name__}; give a Solution or a Design.")
     try:

@@ -1,0 +1,71 @@
+"""What an installed copy needs: all its files, a cache outside its own folder, and imports that run one way."""
+
+import ast
+import configparser
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from hybridprec.solvers.joint import startup
+from hybridprec.solvers.joint.kernels import compiling
+
+ROOT = Path(__file__).resolve().parents[1]
+MAY_IMPORT = {
+    "model": set(),
+    "io": {"model"},
+    "plotting": {"model"},
+    "builders": {"model"},
+    "solvers": {"model", "builders"},
+    "studies": {"model", "io", "plotting", "solvers"},
+}
+
+
+def test_the_wheel_gets_every_package_and_problem():
+    settings = configparser.ConfigParser()
+    settings.read(ROOT / "setup.cfg")
+    packages = {".".join(path.parent.relative_to(ROOT).parts) for path in (ROOT / "hybridprec").rglob("*.py")}
+    assert set(settings["options"]["packages"].split()) == packages | {"hybridprec.problems"}
+    patterns = settings["options.package_data"]["hybridprec.problems"].split(", ")
+    shipped = {path for pattern in patterns for path in (ROOT / "problems").glob(pattern)}
+    assert shipped == {path for path in (ROOT / "problems").rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_imports_run_one_way(layer):
+    used = set()
+    for path in (ROOT / "hybridprec" / layer).rglob("*.py"):
+        depth = len(path.relative_to(ROOT / "hybridprec").parts)
+        for node in ast.parse(path.read_text("utf-8")).body:
+            if isinstance(node, ast.ImportFrom) and node.level == depth:
+                used.add(node.module.split(".")[0])
+    assert used - {layer, "version"} <= MAY_IMPORT[layer]
+
+
+def test_the_cache_falls_back_to_a_writable_folder(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA", "HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path / "file" / "cannot be made"))
+    monkeypatch.setattr(tempfile, "gettempdir", lambda: str(tmp_path))
+    assert tmp_path in compiling.cache_folder.__wrapped__().parents
+    monkeypatch.setattr(tempfile, "gettempdir", lambda: str(tmp_path / "file"))
+    assert compiling.cache_folder.__wrapped__() is None
+
+
+def test_an_empty_cache_gets_one_line_of_notice(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(startup, "cache_folder", lambda: tmp_path)
+    startup.load_kernels.__wrapped__()
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "compiling" in line
+
+
+def test_a_new_process_loads_the_kernels_from_disk_in_silence():
+    startup.load_kernels()
+    script = (
+        "import hybridprec as hp; hp.solve(hp.random_network(), method='joint', starts=1);"
+        "from hybridprec.solvers.joint.kernels.iteration import advance; print(len(advance.stats.cache_hits))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert (done.stdout.strip(), done.stderr) == ("1", "")
