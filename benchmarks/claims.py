@@ -211,7 +211,7 @@ def crossover(studies):
     return markdown(["C", "Soft", *(f"N_F = {n} minus soft" for n in (1, 2, 3))], rows)
 
 
-def with_the_papers_method(studies, name, figure, value):
+def with_the_papers_method(studies, name, figure=None, value=None):
     """Two curves on the draws that the paper's method has finished, beside the figure's results for those draws."""
     if not studies.has(name):
         return f"Not run yet: `{name}.toml`."
@@ -222,8 +222,9 @@ def with_the_papers_method(studies, name, figure, value):
     sides = {
         "`alternating`": [studies.rates(name, curve, "alternating")[draws] for curve in curves],
         "`joint`, continued from it": [studies.rates(name, curve, "joint")[draws] for curve in curves],
-        "`joint`, as in the figure": [studies.rates(figure, curve, value).reindex(draws) for curve in curves],
     }
+    if figure:
+        sides["`joint`, as in the figure"] = [studies.rates(figure, curve, value).reindex(draws) for curve in curves]
     rows = [
         (method, f"{one.mean():.2f}", f"{other.mean():.2f}", shown(one - other), (one - other > 1e-3).sum())
         for method, (one, other) in sides.items()
@@ -242,7 +243,7 @@ def blocks(studies):
         "power": verdicts(power_claims(studies)),
         "crossover": crossover(studies),
         "alternating-crossover": with_the_papers_method(studies, "alternating_crossover", "fronthaul_4rf", 16),
-        "alternating-digital": with_the_papers_method(studies, "alternating_digital", "file_size", 20),
+        "alternating-digital": with_the_papers_method(studies, "alternating_digital"),
     }
 
 

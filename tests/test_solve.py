@@ -250,3 +250,11 @@ def test_a_long_crowded_soft_run_stays_finite():
 def test_bad_options_are_refused_by_name(options, message):
     with pytest.raises(hp.InputError, match=message):
         hp.solve(hp.random_network(phase_bits=2), **options)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "precoder"), [({"subfiles": 64, "streams": 256}, "hybrid"), ({"antennas": 16_000}, "digital")]
+)
+def test_vast_problems_are_refused_before_anything_is_allocated(sizes, precoder):
+    with pytest.raises(hp.InputError, match="past the limit"):
+        joint(hp.random_network(user_antennas=1, **sizes), precoder=precoder)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -57,6 +56,8 @@ class Instance:
         files = tuple(sorted({user.request for user in users}))
         parts = range(library.subfiles)
         subfiles = tuple((file, part) for file in files for part in parts)
+        streams = np.array([library.streams_of(subfile) for subfile in subfiles])
+        _check_sizes(errhs, users, library.subfiles, int(streams.sum()), options.precoder == "hybrid")
         channels = _channel_array(net, errhs, users)
         cached = np.array([[subfile in errh.cache for errh in errhs] for subfile in subfiles])
         flat = channels.view(float).reshape(len(users), len(errhs), -1)
@@ -69,7 +70,7 @@ class Instance:
             weights=np.array([options.weights[file] if options.weights else 1.0 for file in files]),
             subfiles=subfiles,
             subfile_size=library.file_size / library.subfiles,
-            streams=np.array([library.streams_of(subfile) for subfile in subfiles]),
+            streams=streams,
             wanted=np.array([[files.index(user.request) * len(parts) + part for part in parts] for user in users]),
             cached=cached,
             hard=np.zeros_like(cached),
@@ -176,14 +177,19 @@ class Instance:
         return float((rates.reshape(-1, self.parts).sum(axis=1) / self.weights).min())
 
 
+def _check_sizes(errhs: tuple[Errh, ...], users: tuple[User, ...], parts: int, streams: int, hybrid: bool) -> None:
+    """The largest arrays of any design and of its evaluation."""
+    rx, tx = max(user.antennas for user in users), max(errh.antennas for errh in errhs)
+    chains = max(errh.rf_chains for errh in errhs) if hybrid else tx
+    mend = "use fewer nodes, antennas or streams"
+    limits.check_entries((len(users), len(errhs), rx, tx), "the channels [user, eRRH, rx, tx]", mend)
+    limits.check_entries((len(errhs), tx, max(chains, streams)), "the precoders [eRRH, tx, column]", mend)
+    limits.check_entries((len(users), parts, rx, max(rx, streams)), "the signals [user, subfile, rx, stream]", mend)
+
+
 def _channel_array(net: Network, errhs: tuple[Errh, ...], users: tuple[User, ...]) -> Array:
-    shape = (len(users), len(errhs), max(user.antennas for user in users), max(errh.antennas for errh in errhs))
-    if math.prod(shape) > limits.MAX_ARRAY_ENTRIES:
-        raise InputError(
-            f"the channels [user, eRRH, rx, tx] would have shape {shape}, past the limit of "
-            f"{limits.MAX_ARRAY_ENTRIES:,} entries; use fewer nodes or antennas."
-        )
-    channels = np.zeros(shape, dtype=complex)
+    rx, tx = max(user.antennas for user in users), max(errh.antennas for errh in errhs)
+    channels = np.zeros((len(users), len(errhs), rx, tx), dtype=complex)
     place = {errh.name: (number, errh.antennas) for number, errh in enumerate(errhs)}
     place |= {user.name: (number, user.antennas) for number, user in enumerate(users)}
     for user_name, errh_name, channel in net.radio_edges():

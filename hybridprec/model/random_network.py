@@ -63,11 +63,7 @@ def random_network(seed: int = 0, **overrides: Any) -> Network:
     errhs, users = (values.whole(given[key], key, most=limits.MAX_NODES // 2) for key in ("errhs", "users"))
     tx, rx = (values.whole(given[key], key, most=limits.MAX_ANTENNAS) for key in ("antennas", "user_antennas"))
     paths = values.whole(given["paths"], "paths", most=1000)
-    if users * errhs * max(rx, paths) * max(tx, paths) > limits.MAX_ARRAY_ENTRIES:
-        raise InputError(
-            f"{users} users of {rx} antennas and {errhs} eRRHs of {tx} antennas are past the limit of "
-            f"{limits.MAX_ARRAY_ENTRIES:,} channel entries; use fewer nodes or antennas."
-        )
+    limits.check_entries((users, errhs, max(rx, paths), max(tx, paths)), "the channels", "use fewer nodes or antennas")
     errh_rng, user_rng, channel_rng, cache_rng, request_rng = np.random.default_rng(
         values.whole(seed, "seed", least=0)
     ).spawn(5)

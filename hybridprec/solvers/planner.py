@@ -17,7 +17,7 @@ from ..model.design import Design
 from ..model.errors import InputError
 from ..model.instance import Instance
 from ..model.options import BASELINES, CLUSTER_RULES, Options
-from ..model.solution import Status
+from ..model.solution import Solution, Status
 from ..model.values import Array
 from .assignment_search import improve_assignment
 from .backends import check_solver
@@ -77,14 +77,27 @@ class Planner:
             warm, fresh = [start_from(instance, self.start, options.seed)], (options.starts or 1) - 1
             if has_new_means(instance, options, self.start):
                 warm.append(revived(instance, warm[0], options.seed))
-        only_continues = self.start is not None and fresh == 0 and not is_hybrid(self.start)
-        if instance.hybrid or only_continues:
+        if instance.hybrid or (fresh == 0 and self._start_is_settled(instance)):
             return self._finished(run_joint(instance, options, self.monitor, warm, fresh))
         hybrid = _made_digital(self._fixed(replace(instance, hybrid=True)))
         if hybrid.status is Status.OPTIMAL:
             return hybrid
         result = self._finished(run_joint(instance, options, self.monitor, [hybrid.precoders, *warm], fresh))
         return replace(result, iterations=result.iterations + hybrid.iterations)
+
+    def _start_is_settled(self, instance: Instance) -> bool:
+        """Whether hybrid steps from the start would be wasted: it is digital, or they have already been taken."""
+        start = self.start
+        if start is None or not is_hybrid(start):
+            return True
+        return (
+            isinstance(start, Solution)
+            and start.status in (Status.CONVERGED, Status.OPTIMAL)
+            and replace(start.options, precoder="digital") == self.options
+            and (before := Instance.of(start.network, start.options)).errhs == instance.errhs
+            and (before.users, before.subfile_size) == (instance.users, instance.subfile_size)
+            and np.array_equal(before.channels, instance.channels)
+        )
 
     def _finished(self, result: Result) -> Result:
         """A design with continuous phases, taken to the hardware's phases and through the PICOS stage of "auto"."""

@@ -6,9 +6,9 @@ import numpy as np
 
 from ...model.instance import Instance
 from ...model.values import Array
+from .constraints import NAT
 from .kernels.iteration import share_fronthaul
 from .kernels.structures import Layout
-from .layout import NAT
 
 
 def fronthaul_bound(instance: Instance, layout: Layout) -> tuple[float, Array]:

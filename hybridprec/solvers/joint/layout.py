@@ -9,12 +9,11 @@ import numpy as np
 
 from ...model import limits
 from ...model.design import Precoders
-from ...model.errors import InputError
 from ...model.instance import Instance
 from ...model.values import Array
+from .constraints import constraint_fields
 from .kernels.structures import LEAST_DISTORTION, Layout
 
-NAT = math.log(2)  # nats per bit
 # With this many bits for each dimension, the fronthaul can never bind, and the quantizer is left out.
 _LOSSLESS_BITS = -math.log2(LEAST_DISTORTION)
 _MOST_DRIFT = 4.0
@@ -43,6 +42,8 @@ class Parametrisation:
         sends = np.hstack([sends, noise_sources])
         quantized = np.hstack([quantized & (ranks > 0)[:, None], noise_sources])
         subarrays = _subarrays(instance, chains)
+        places = _places(sends.any(axis=1) & instance.hybrid, subarrays, chains, ranks, sends, quantized)
+        _check_sizes(instance, places["variables"], max(chains), int(ranks.max()))
         first_streams = [columns.start for columns in instance.columns] + [len(instance.subfile_of_stream)]
         self.layout = Layout(
             links=links,
@@ -57,14 +58,9 @@ class Parametrisation:
             part_of_stream=instance.subfile_of_stream % instance.parts,
             own_streams=np.array([(first_streams[own[0]], first_streams[own[-1] + 1]) for own in instance.wanted]),
             successive=instance.successive,
-            **_places(sends.any(axis=1) & instance.hybrid, subarrays, chains, ranks, sends, quantized),
-            **_constraints(instance, self.caps, ranks, self.bases),
+            **places,
+            **constraint_fields(instance, self.caps, ranks, self.bases),
         )
-        if self.layout.variables * self.layout.curved_rows > limits.MAX_ARRAY_ENTRIES:
-            raise InputError(
-                f"this problem has {self.layout.variables:,} variables and {self.layout.curved_rows:,} constraints, "
-                f"past the limit of {limits.MAX_ARRAY_ENTRIES:,} for their product; use fewer users or RF chains."
-            )
 
     def point(self, precoders: Precoders) -> Array:
         """The variables of a design in the instance's units. What the eRRHs cannot send is dropped."""
@@ -120,6 +116,19 @@ class Parametrisation:
 def subfile_caps(instance: Instance) -> Array:
     """[subfile] in bit/symbol: its size, or zero if it cannot reach its users or is sent over a dead link."""
     return np.where((instance.hard & (instance.fronthaul == 0)).any(axis=1), 0.0, instance.rate_caps)
+
+
+def _check_sizes(instance: Instance, variables: int, chains: int, rank: int) -> None:
+    errhs, terms = len(instance.errhs), int(instance.streams[instance.wanted].sum())
+    rows = terms + sum(2 + len(errh.antenna_power or ()) for errh in instance.errhs)
+    mend = "use fewer users, streams, RF chains or antenna limits"
+    for shape in (
+        (rows, variables),
+        (3 * rows, 3 * rows),
+        (2 * errhs, terms, terms),
+        (errhs, 2 + 2 * rank, chains, chains),
+    ):
+        limits.check_entries(shape, "an array of the joint method", mend)
 
 
 def _idle_analog(instance: Instance, number: int) -> Array:
@@ -181,48 +190,6 @@ def _places(tunable: Any, subarrays: Array, chains: list[int], ranks: Array, sen
         "phase_at": starts[: phases.size].reshape(phases.shape),
         "mixer_at": starts[phases.size : phases.size + len(ranks)],
         "entry_at": np.ascontiguousarray(starts[phases.size + len(ranks) :].reshape(entries.shape).T),
-    }
-
-
-def _constraints(instance: Instance, caps: Array, ranks: Array, bases: list[Array]) -> dict:
-    power_rows, power_limits = [], []
-    for number, errh in enumerate(instance.errhs):
-        power_rows.append((number, 0, bases[number].shape[1] if bases else errh.antennas))
-        power_limits.append(1.0)
-        for antenna, limit in enumerate(errh.antenna_power or ()):
-            if limit < errh.power:
-                power_rows.append((number, antenna, antenna + 1))
-                power_limits.append(limit / errh.power)
-
-    live, wanted = caps > 0, instance.wanted.ravel()
-    own = np.eye(len(caps), len(caps) + 1) * live[:, None]
-    files = own.reshape(len(instance.files), instance.parts, -1).sum(axis=1)
-    files[:, -1] = -instance.weights
-    limited = instance.hard[live].any(axis=0) & np.isfinite(instance.fronthaul)
-    links = np.concatenate([np.flatnonzero(ranks), np.flatnonzero(limited & (ranks == 0))])
-    capped = live & np.isfinite(caps)
-    families = [
-        (-own[wanted], ~live[wanted]),  # a subfile that cannot be sent asks nothing of its users
-        (np.zeros((len(power_rows), len(caps) + 1)), np.ones(len(power_rows))),
-        (-(instance.hard.T[links] @ own), instance.fronthaul[links] * NAT),
-        (files, np.zeros(len(files))),
-        (-own[capped], caps[capped] * NAT),
-        (own[live], np.zeros(len(own[live]))),
-    ]
-    coupling = np.concatenate([rows for rows, _ in families])
-    fronthaul_row = np.full(len(ranks), -1)
-    fronthaul_row[links] = len(wanted) + len(power_rows) + np.arange(len(links))
-    return {
-        "curved_rows": len(wanted) + len(power_rows) + int(np.count_nonzero(ranks)),
-        "subfile_of_row": wanted,
-        "power_rows": np.array(power_rows),
-        "power_limits": np.array(power_limits),
-        "fronthaul_row": fronthaul_row,
-        "coupling": coupling,
-        "coupling_gram": coupling @ coupling.T,
-        "offsets": np.concatenate([offsets for _, offsets in families]),
-        "caps": caps * NAT,
-        "weights": instance.weights,
     }
 
 

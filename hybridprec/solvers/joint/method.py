@@ -13,8 +13,9 @@ from ...model.options import Options
 from ...model.solution import Status
 from ..monitor import Monitor
 from ..result import Result
+from .constraints import NAT
 from .fronthaul_bound import fronthaul_bound
-from .layout import NAT, Parametrisation
+from .layout import Parametrisation
 from .search import Arena, Search
 from .starts import channel_start
 

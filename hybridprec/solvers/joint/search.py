@@ -15,10 +15,11 @@ from ...model.solution import Status
 from ...model.values import Array
 from ..monitor import Monitor
 from ..result import Result, ending_at
+from .constraints import NAT
 from .fronthaul_bound import fronthaul_bound
 from .kernels import iteration
 from .kernels.structures import Memory, State, Workspace
-from .layout import NAT, Parametrisation
+from .layout import Parametrisation
 
 DEFAULT_TOLERANCE = 1e-4
 DEFAULT_MAX_ITERATIONS = 20_000
