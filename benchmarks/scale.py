@@ -47,10 +47,10 @@ def antennas(_):
     return markdown(("Transfer", "Antennas", "Milliseconds a step", "Peak memory, MB"), rows)
 
 
-def city(_):
+def city(args):
     rows = []
     for transfer in ("hard", "soft"):
-        seconds, steps, megabytes, rate, status = city_run(256, transfer, None)
+        seconds, steps, megabytes, rate, status = city_run(256, transfer, args.steps)
         rows.append((transfer, f"{rate:.2f}", status, f"{steps:,}", f"{seconds:.0f}", f"{megabytes:.0f}"))
         print(rows[-1], flush=True)
     return markdown(("Transfer", "Rate", "Status", "Steps", "Seconds", "Peak memory, MB"), rows)
@@ -105,6 +105,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("tables", nargs="+", choices=TABLES)
     parser.add_argument("--channels", type=Path, help="a Sionna RT frequency response, for ray_traced")
+    parser.add_argument("--steps", type=int, help="a cap on the steps, for city")
     parser.add_argument("--write", type=Path, help="a page whose tables to replace")
     arguments = parser.parse_args()
     for table_name in arguments.tables:

@@ -21,7 +21,7 @@ from ..model.solution import Solution, Status
 from ..model.values import Array
 from .assignment_search import improve_assignment
 from .backends import check_solver
-from .joint.method import DEFAULT_STARTS, rate_ceiling, run_joint
+from .joint.method import default_starts, rate_ceiling, run_joint
 from .joint.phase_search import with_discrete_phases
 from .monitor import Monitor
 from .result import Result
@@ -72,7 +72,7 @@ class Planner:
         return self._solved[key]
 
     def _solve_fixed(self, instance: Instance) -> Result:
-        options, warm, fresh = self.options, [], self.options.starts or DEFAULT_STARTS
+        options, warm, fresh = self.options, [], self.options.starts or default_starts(instance)
         if self.start is not None:
             warm, fresh = [start_from(instance, self.start, options.seed)], (options.starts or 1) - 1
             if has_new_means(instance, options, self.start):

@@ -19,7 +19,9 @@ from .layout import Parametrisation
 from .search import Arena, Search
 from .starts import channel_start
 
-DEFAULT_STARTS = 8
+_USUAL_STARTS = 8
+# Past this many rate constraints times phases, a start takes minutes, and the default is one.
+_CITY_SIZE = 1_000_000
 _HEAT_STEPS = 25
 _MOST_AFTER_HEAT = 16
 # Where files outnumber RF chains, the outcome hangs on whom the chains first aim at, so one start tries several ways.
@@ -40,6 +42,11 @@ def run_joint(instance: Instance, options: Options, monitor: Monitor, warm: Sequ
     if fresh > 1 and best.status is not Status.OPTIMAL and not monitor.stop:
         (best,) = _leaders([best, _race(arena, [next(from_channels)], itertools.islice(from_channels, fresh - 2))], 1)
     return arena.result(best)
+
+
+def default_starts(instance: Instance) -> int:
+    phases = sum(errh.antennas * errh.rf_chains for errh in instance.errhs)
+    return _USUAL_STARTS if instance.wanted.size * phases <= _CITY_SIZE else 1
 
 
 def rate_ceiling(instance: Instance) -> float:
