@@ -205,11 +205,15 @@ def test_ctrl_c_during_the_bound_keeps_the_design_and_earlier_files(run, monkeyp
 ANNOUNCING = """
 import signal, sys
 from hybridprec.cli import main
+from hybridprec.solvers.joint.startup import load_kernels
 from hybridprec.solvers.monitor import Monitor
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
+load_kernels()
+usual = Monitor.advance
 def announce(monitor, steps, rate):
-    Monitor.advance = lambda *_: None
+    Monitor.advance = usual
+    monitor.advance(steps, rate)
     print("running", file=sys.stderr, flush=True)
 
 Monitor.advance = announce
