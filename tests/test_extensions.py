@@ -104,3 +104,8 @@ def test_mixed_transfer_is_never_worse_and_sometimes_better():
         gains.append(mixed.min_rate / max(joint(net, transfer).min_rate for transfer in ("hard", "soft")))
     assert min(gains) >= 1
     assert max(gains) > 1.01
+
+
+def test_a_search_with_empty_caches_is_not_called_hopeless():
+    solution = joint(one_link(CHANNEL, 1, fronthaul=2.0, cache=()), "hard", cluster_size="optimize")
+    assert (solution.min_rate, solution.notes, solution.assignment) == (pytest.approx(2.0), (), {"head": ((0, 0),)})

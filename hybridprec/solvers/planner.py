@@ -54,7 +54,9 @@ class Planner:
         if options.method == "alternating":
             from .alternating import run_alternating  # PICOS is slow to import
 
-            start = self.start and feasibility.restored(instance, start_from(instance, self.start, options.seed))
+            start = None
+            if self.start is not None:
+                start = feasibility.restored(instance, start_from(instance, self.start, options.seed))
             return run_alternating(instance, options, self.monitor, start, builders)
         if options.method in BASELINES:
             from .baselines import run_baseline

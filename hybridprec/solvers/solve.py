@@ -82,7 +82,10 @@ def solve(
     options = Options.checked({name: given[name] for name in Options.__dataclass_fields__})
     instance = Instance.of(net, options)
     check_combination(instance, options, builders)
-    notes = doubts(instance)
+    # A search may use any link, though none is assigned yet.
+    notes = doubts(
+        instance.with_transfer(instance.hard, quantize_rest=True) if options.chooses_assignment else instance
+    )
     for note in notes:
         warnings.warn(note, HybridprecWarning, stacklevel=2)
     if options.method not in ("alternating", "zero-forcing"):
