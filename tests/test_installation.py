@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from hybridprec.solvers.joint import startup
-from hybridprec.solvers.joint.kernels import compiling
+from hybridprec.solvers.joint.kernels import compiling, iteration
 
 ROOT = Path(__file__).resolve().parents[1]
 MAY_IMPORT = {
@@ -63,6 +63,7 @@ def test_an_empty_cache_gets_one_line_of_notice(tmp_path, monkeypatch, capsys):
 
 def test_a_new_process_loads_the_kernels_from_disk_in_silence():
     startup.load_kernels()
+    assert not iteration.advance.stats.cache_misses, "code compiled in this process would round differently"
     script = (
         "import hybridprec as hp; hp.solve(hp.random_network(), method='joint', starts=1);"
         "from hybridprec.solvers.joint.kernels.iteration import advance; print(len(advance.stats.cache_hits))"
