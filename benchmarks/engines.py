@@ -56,11 +56,16 @@ def speed(draws, repeats):
         if not sorted(rates) == sorted(table["min_rate"]) == sorted(other["min_rate"]):
             raise SystemExit("the three runs gave different rates")
         print(f"{len(rates):,} solves: loop {loop:.1f} s ({solving:.1f} s in solve), 1 job {one:.1f} s, 2 {two:.1f} s")
-        ratios.append((one / loop - 1, one / solving - 1, one / two))
-    over_loop, over_solves, gain = map(statistics.median, zip(*ratios))
+        # A shared machine changes speed between runs, so also set each sweep against the time inside its own solves.
+        inside_one, inside_two = (float(each["seconds"].sum()) for each in (table, other))
+        ratios.append(
+            (one / loop - 1, one / solving - 1, one / two, one / inside_one - 1, one / inside_one * inside_two / two)
+        )
+    over_loop, over_solves, gain, over_own, even_gain = map(statistics.median, zip(*ratios))
     print(f"overhead over a bare loop that builds the networks and solves them: {over_loop:.1%}")
     print(f"overhead over the solves alone: {over_solves:.1%}")
-    print(f"2 cores against 1: {gain:.2f} times")
+    print(f"overhead over the sweep's own solves: {over_own:.1%}")
+    print(f"2 cores against 1: {gain:.2f} times; at equal speed of the solves: {even_gain:.2f}")
 
 
 def memory(solves):
