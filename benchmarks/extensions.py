@@ -138,8 +138,8 @@ def exhaustive(args):
 
 def decoding(args):
     tables = []
-    for antennas in (16, 1):
-        curves = {f"{antennas} user antennas, {name}": {"decoding": name} for name in ("independent", "successive")}
+    for antennas, label in ((16, "16 user antennas"), (1, "1 user antenna")):
+        curves = {f"{label}, {name}": {"decoding": name} for name in ("independent", "successive")}
         tables.append(compared(*swept(curves, args, user_antennas=antennas, file_size=8 if antennas == 1 else 20)))
     return "\n\n".join(tables)
 
