@@ -3,6 +3,7 @@
 import math
 import pickle
 import signal
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -182,6 +183,22 @@ def test_seeds_starts_and_warm_starts():
 def test_a_warm_start_uses_fronthaul_that_it_did_not_have():
     rich = hp.random_network(1, fronthaul=15)
     assert joint(rich, start=joint(hp.random_network(1, fronthaul=0))).min_rate > 0.99 * joint(rich).min_rate
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_digital_solve_starts_from_quantization_noise_that_cancels_at_the_antennas(seed):
+    # Two chains with equal phases and opposite noise: F Omega F^H is all rounding error, and not semidefinite.
+    net, opposite = hp.random_network(seed), np.array([1.0, -1.0, 0.0, 0.0])
+    hybrid = joint(net, max_iterations=5)
+    start = replace(
+        hybrid,
+        analog={name: analog[:, [0, 0, 2, 3]] for name, analog in hybrid.analog.items()},
+        quantization={name: noise + 1e6 * np.outer(opposite, opposite) for name, noise in hybrid.quantization.items()},
+    )
+    start.analog["errh0"][:, 1] *= np.exp(1e-6j * np.arange(16))
+    solution = joint(net, precoder="digital", start=start, max_iterations=5)
+    assert solution.min_rate > 0
+    assert_true_and_feasible(net, solution)
 
 
 def test_limits_return_a_feasible_design_and_say_so(capsys):

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.design import Precoders
-from ..model.formulas import adjoint
+from ..model.formulas import adjoint, covariance_factor
 from ..model.instance import Instance
 from ..model.values import Array
 from .affine import Affine
@@ -132,13 +132,7 @@ def _truncated_svd(matrix: Array, negligible: float) -> tuple[Array, Array, Arra
 
 def _factor(covariance: Array) -> Array:
     """B with B B^H = Omega; it has no columns where Omega is zero."""
-    if not covariance.any():
-        return covariance[:, :0]
-    try:
-        return np.linalg.cholesky(covariance)
-    except np.linalg.LinAlgError:
-        powers, axes = np.linalg.eigh(covariance)
-        return np.asarray(axes * np.sqrt(np.maximum(powers, 0.0)))
+    return covariance_factor(covariance) if covariance.any() else covariance[:, :0]
 
 
 def _unit_matrices(places: Array) -> Array:

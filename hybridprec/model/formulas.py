@@ -15,6 +15,15 @@ def adjoint(matrices: Array) -> Array:
     return matrices.conj().swapaxes(-1, -2)
 
 
+def covariance_factor(covariance: Array, floor: float = 0.0) -> Array:
+    """B with B B^H = covariance + floor I. Eigenvalues that rounding has made negative count as zero."""
+    try:
+        return np.linalg.cholesky(covariance + floor * np.eye(len(covariance)))
+    except np.linalg.LinAlgError:
+        powers, axes = np.linalg.eigh(covariance)
+        return np.asarray(axes * np.sqrt(np.maximum(powers, 0.0) + floor))
+
+
 def received(instance: Instance, precoders: Precoders) -> tuple[Array, Array]:
     """What users hear, over their noise's amplitude.
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...model import limits
 from ...model.design import Precoders
+from ...model.formulas import covariance_factor
 from ...model.instance import Instance
 from ...model.values import Array
 from .constraints import constraint_fields
@@ -195,8 +196,8 @@ def _places(tunable: Any, subarrays: Array, chains: list[int], ranks: Array, sen
 
 def _split_quantizer(remote: Array, covariance: Array) -> tuple[Array, Array]:
     """A mixer, and entries with orthonormal rows, whose product is [U, B] with B B^H within the covariance."""
-    size = covariance.trace().real or 1e-6 * np.vdot(remote, remote).real or 1e-12
-    factor = np.linalg.cholesky(covariance + 1e-13 * size * np.eye(len(covariance)))
+    size = abs(covariance.trace().real) or 1e-6 * np.vdot(remote, remote).real or 1e-12
+    factor = covariance_factor(covariance, 1e-13 * size)
     directions, ratios, mixtures = np.linalg.svd(np.linalg.solve(factor, remote), full_matrices=False)
     totals = np.hypot(1, ratios)
     return factor @ directions * totals, np.hstack([ratios[:, None] * mixtures, np.eye(len(ratios))]) / totals[:, None]
