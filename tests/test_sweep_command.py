@@ -102,6 +102,13 @@ def test_failed_draws_are_reported_in_the_exit_code(tmp_path, capsys):
     assert "2 of 2 results failed" in capsys.readouterr().err
 
 
+def test_the_command_says_each_warning_once(tmp_path, capsys):
+    (tmp_path / "mine.py").write_text("def make(seed, power):\n    return None\n")
+    (tmp_path / "study.toml").write_text('function = "mine.py:make"\ndraws = 2\n[vary]\npower = [1, 2]')
+    assert sweep("--csv", "means.csv", "--plot", "means.png") == 1
+    assert capsys.readouterr().err.count("failed or pending") == 1
+
+
 @pytest.mark.parametrize(
     ("text", "flags", "message"),
     [

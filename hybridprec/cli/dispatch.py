@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import difflib
+import functools
 import importlib
 import io
 import os
@@ -69,7 +70,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.simplefilter("default", HybridprecWarning)
-        warnings.showwarning = _show_warning
+        warnings.showwarning = functools.partial(_show_once, set())
         try:
             code = _run(argv)
             sys.stdout.flush()
@@ -106,5 +107,7 @@ def _described(error: Exception) -> str:
     return str(error)
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print("warning:", *str(message).split(), file=sys.stderr)
+def _show_once(shown: set[str], message: Warning | str, *_: Any, **__: Any) -> None:
+    if str(message) not in shown:
+        shown.add(str(message))
+        print("warning:", *str(message).split(), file=sys.stderr)
