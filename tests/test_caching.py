@@ -106,6 +106,19 @@ def test_true_solves_mend_a_useless_estimate(monkeypatch):
     assert found.cache["west"] == [(3, 0)]
 
 
+def test_the_search_gets_past_a_policy_that_is_a_local_optimum(monkeypatch):
+    # By the west's files, then the east's. Distinct leads most-popular, but only the latter is next to the best.
+    landscape = {(0, 1, 0, 1): 1.0, (0, 2, 1, 3): 2.0, (0, 3, 0, 3): 3.0}
+
+    def rates(_, draw, placements):
+        return [landscape.get(tuple(held[:, 0].T.nonzero()[1]), 0.0) for held in placements]
+
+    monkeypatch.setattr(Estimate, "rates", lambda _, held, rows: np.zeros(len(rows)))
+    monkeypatch.setattr(placement.Trials, "rates", rates)
+    found = hp.place_caches(two_cells, cache_size=2, draws=40, test_draws=2)
+    assert list(found.cache.values()) == [[(0, 0), (3, 0)]] * 2
+
+
 def test_the_estimate_is_exact_for_separate_links():
     nets, held = [two_cells(seed) for seed in range(12)], np.zeros((4, 1, 2), dtype=bool)
     held[3, 0, 0] = held[2, 0, 1] = True

@@ -27,7 +27,7 @@ OPTIMIZED = "optimized"
 _MOST_DRAWS = 1_000_000
 _ESTIMATED_PER_SOLVED = 10
 _ROUND = 25  # draws after which clearly worse candidates leave the race
-_REFINING_SOLVES = 5  # per training draw
+_REFINING_SOLVES = 5  # per training draw and start
 _SHORTLIST = 4  # random exchanges, of which the estimate picks one to solve
 _PATIENCE = 6  # draws on which an exchange matters, before it may be given up
 
@@ -105,13 +105,21 @@ def _search(trials: Trials, draws: int, rng: np.random.Generator) -> Array:
     rates = np.ravel([trials.rates(draw, own) for draw, own in zip(fitted, policies)])
     estimate.fit(np.concatenate(policies), np.arange(len(fitted)).repeat(len(caching.POLICIES)), rates)
     trials.bar.set_description("searching")
-    candidates = [*policies[0][:2], *(improved(estimate, start, rng) for start in policies[0])]
+    fixed_policies = policies[0][:2]
+    candidates = [*fixed_policies, *(improved(estimate, start, rng) for start in policies[0])]
     trials.bar.set_description("confirming")
-    best = _race(trials, list({held.tobytes(): held for held in candidates}.values()), training[:draws])
-    return _refined(trials, estimate, best, training[:draws], rng)
+    solved = training[:draws]
+    # The winner alone is often a local optimum, which a start from a weaker policy gets past.
+    starts = _unique([_race(trials, candidates, solved), *fixed_policies])
+    return _race(trials, [_refined(trials, estimate, start, solved, rng) for start in starts], solved)
+
+
+def _unique(placements: list[Array]) -> list[Array]:
+    return list({held.tobytes(): held for held in placements}.values())
 
 
 def _race(trials: Trials, candidates: list[Array], draws: range) -> Array:
+    candidates = _unique(candidates)
     rates = np.zeros((len(candidates), 0))
     for first in range(0, len(draws), _ROUND):
         if len(candidates) == 1:
