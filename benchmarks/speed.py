@@ -23,7 +23,7 @@ import hybridprec as hp
 from hybridprec.io.atomic import replacing
 from hybridprec.model.instance import Instance
 from hybridprec.model.options import Options
-from hybridprec.solvers.alternating import run_alternating
+from hybridprec.solvers.alternating.method import run_alternating
 from hybridprec.solvers.monitor import Monitor
 
 SETTINGS = {"hard": 15.0, "soft": 5.0}  # the fronthaul of each transfer

@@ -6,33 +6,32 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from .model.design import Design
-from .model.errors import HybridprecError, HybridprecWarning, InputError, SolverError
 from .model.evaluation import Evaluation, evaluate
-from .model.network import Network
-from .model.random_network import random_network
-from .model.solution import Interrupted, Solution, Status
+from .model.record import Status
+from .network.network import Network
+from .network.random_network import random_network
+from .results.solution import Interrupted, Solution, load_solution
+from .support.errors import HybridprecError, HybridprecWarning, InputError, SolverError
 from .version import __version__
 
 if TYPE_CHECKING:
-    from .io.channel_file import load_channels
-    from .io.mat_export import export_mat
-    from .io.plan import network_from_channels
-    from .io.problem_file import load_problem
-    from .io.solution_file import load_solution
+    from .io.channels.channel_file import load_channels
+    from .io.problems.plan import network_from_channels
+    from .io.problems.problem_file import load_problem
+    from .io.stored.mat_export import export_mat
+    from .placement.search import place_caches
     from .solvers.solve import solve
-    from .studies.placement import place_caches
     from .studies.results import load_results
     from .studies.sweep import sweep
 
 # Imported on first use: Numba, PICOS, h5py, pandas and Matplotlib each take a noticeable time to load.
 _LAZY_NAMES = {
-    "export_mat": "io.mat_export",
-    "load_channels": "io.channel_file",
-    "load_problem": "io.problem_file",
-    "load_solution": "io.solution_file",
-    "network_from_channels": "io.plan",
+    "export_mat": "io.stored.mat_export",
+    "load_channels": "io.channels.channel_file",
+    "load_problem": "io.problems.problem_file",
+    "network_from_channels": "io.problems.plan",
     "load_results": "studies.results",
-    "place_caches": "studies.placement",
+    "place_caches": "placement.search",
     "solve": "solvers.solve",
     "sweep": "studies.sweep",
 }

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from .io.paths import PathLike
-from .io.solution_file import load_solution
-from .model import values
-from .model.solution import Solution
+from .results.solution import Solution, load_solution
+from .support import values
 from .verification import DEFAULT_RTOL, differences, faults, solved_again
 
 __all__ = ["assert_matches_reference"]

@@ -8,7 +8,8 @@ import numpy as np
 
 from .model.evaluation import evaluate
 from .model.feasibility import exceeds
-from .model.solution import Solution, Status
+from .model.record import Status
+from .results.solution import Solution
 
 DEFAULT_RTOL = 1e-3
 _SMALLEST_DIFFERENCE = 1e-9  # bit/symbol

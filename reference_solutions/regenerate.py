@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import hybridprec as hp
-from hybridprec.io.problem_file import shipped_folder, shipped_problems
+from hybridprec.io.problems.problem_file import shipped_folder, shipped_problems
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or shipped_problems():

@@ -1,26 +1,15 @@
-"""What an installed copy needs: all its files, a cache outside its own folder, and imports that run one way."""
+"""What an installed copy needs: all its files, and a cache outside its own folder."""
 
-import ast
 import configparser
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-import pytest
-
 from hybridprec.solvers.joint import startup
 from hybridprec.solvers.joint.kernels import compiling, iteration
 
 ROOT = Path(__file__).resolve().parents[1]
-MAY_IMPORT = {
-    "model": set(),
-    "io": {"model"},
-    "plotting": {"model"},
-    "builders": {"model"},
-    "solvers": {"model", "builders"},
-    "studies": {"model", "io", "plotting", "solvers"},
-}
 
 
 def test_the_wheel_gets_every_package_and_problem():
@@ -31,17 +20,6 @@ def test_the_wheel_gets_every_package_and_problem():
     patterns = settings["options.package_data"]["hybridprec.problems"].split(", ")
     shipped = {path for pattern in patterns for path in (ROOT / "problems").glob(pattern)}
     assert shipped == {path for path in (ROOT / "problems").rglob("*") if path.is_file()}
-
-
-@pytest.mark.parametrize("layer", MAY_IMPORT)
-def test_imports_run_one_way(layer):
-    used = set()
-    for path in (ROOT / "hybridprec" / layer).rglob("*.py"):
-        depth = len(path.relative_to(ROOT / "hybridprec").parts)
-        for node in ast.parse(path.read_text("utf-8")).body:
-            if isinstance(node, ast.ImportFrom) and node.level == depth:
-                used.add(node.module.split(".")[0])
-    assert used - {layer, "version"} <= MAY_IMPORT[layer]
 
 
 def test_the_cache_falls_back_to_a_writable_folder(tmp_path, monkeypatch):

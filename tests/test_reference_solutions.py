@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import hybridprec as hp
-from hybridprec.io.problem_file import shipped_problems
+from hybridprec.io.problems.problem_file import shipped_problems
 from hybridprec.model.options import Options
 from hybridprec.testing import assert_matches_reference
 

@@ -17,7 +17,7 @@ import picos
 from picos.constraints import AffineConstraint, Constraint, RSOCConstraint
 from picos.expressions import AffineExpression, ComplexAffineExpression
 
-from ..model.values import Array
+from ..support.values import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,9 +11,9 @@ import picos
 from picos.constraints import AffineConstraint, Constraint, RSOCConstraint, SOCConstraint
 from picos.solvers import CVXOPTSolver
 
-from ..model import values
-from ..model.errors import SolverError
 from ..model.options import SOLVERS
+from ..support import values
+from ..support.errors import SolverError
 from .kkt import structured_solver
 from .licence import licence_fault, mosek_obstacle
 

@@ -11,14 +11,15 @@ import picos
 from numpy.typing import ArrayLike
 from picos.constraints import Constraint
 
-from ..model import feasibility, scaling, values
+from ..model import feasibility, scaling
 from ..model.design import Design, Precoders, named
-from ..model.errors import InputError, suggestion
 from ..model.evaluation import instance_of
 from ..model.instance import Instance
-from ..model.network import Network
-from ..model.solution import Solution
-from ..model.values import Array, Subfile
+from ..network.network import Network
+from ..results.solution import Solution
+from ..support import values
+from ..support.errors import InputError, suggestion
+from ..support.values import Array, Subfile
 from . import added, families
 from .affine import multiplier
 from .backend import Backend

@@ -9,8 +9,8 @@ import numpy as np
 from picos.constraints import Constraint
 
 from ..model.instance import Instance
-from ..model.nodes import Errh
-from ..model.values import Array
+from ..network.nodes import Errh
+from ..support.values import Array
 from .affine import Affine, nonnegative, product_at_least_square, squared_norm_at_most
 from .receivers import Receiver
 from .transmitters import Quantizer, Transmitter

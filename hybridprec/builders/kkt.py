@@ -18,7 +18,7 @@ import numpy as np
 from cvxopt import base, blas, lapack, misc
 from picos.solvers import CVXOPTSolver
 
-from ..model.values import Array
+from ..support.values import Array
 
 # With fewer variables than this, CVXOPT's compiled loops win.
 _FEWEST_VARIABLES = 130

@@ -10,7 +10,7 @@ from ..model import formulas
 from ..model.design import Precoders
 from ..model.formulas import adjoint
 from ..model.instance import Instance
-from ..model.values import Array
+from ..support.values import Array
 
 
 class Receiver(NamedTuple):

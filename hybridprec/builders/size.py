@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.design import Precoders
-from ..model.errors import InputError
 from ..model.instance import Instance
+from ..support.errors import InputError
 
 # CVXOPT's iterations then take a few seconds each. MOSEK exploits sparsity; the builders' dense arrays limit it.
 _MOST_WORK = {"cvxopt": 1e11, "mosek": 2e12}

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from picos.constraints import Constraint
 
-from ..model import formulas, values
+from ..model import formulas
 from ..model.allocation import spare_fronthaul
 from ..model.design import Design, Precoders
-from ..model.errors import InputError
-from ..model.network import Network
-from ..model.values import Array
+from ..network.network import Network
+from ..support import values
+from ..support.errors import InputError
+from ..support.values import Array
 from . import families, size, transmitters
 from .base import Builder
 from .transmitters import Transmitter

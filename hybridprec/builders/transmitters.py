@@ -16,7 +16,7 @@ import numpy as np
 from ..model.design import Precoders
 from ..model.formulas import adjoint, covariance_factor
 from ..model.instance import Instance
-from ..model.values import Array
+from ..support.values import Array
 from .affine import Affine
 
 # Directions weaker than this, in amplitude against the strongest, are left out of the variables.

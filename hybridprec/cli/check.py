@@ -6,9 +6,9 @@ import argparse
 import sys
 from typing import Any
 
-from ..model import values
-from ..model.errors import InputError
 from ..model.options import SOLVERS
+from ..support import values
+from ..support.errors import InputError
 from ..verification import DEFAULT_RTOL, differences, faults, solved_again
 from .dispatch import EXIT_ERROR
 
@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _check(path: str, args: argparse.Namespace, rtol: float) -> int:
-    from ..io.solution_file import load_solution
+    from ..results.solution import load_solution
 
     stored = load_solution(path)
     found = faults(stored)

@@ -14,7 +14,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from ..model.errors import HybridprecError, HybridprecWarning
+from ..support.errors import HybridprecError, HybridprecWarning
 from ..version import __version__
 
 # Module names, in the order of the help text.

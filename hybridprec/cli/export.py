@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..model.errors import InputError
+from ..support.errors import InputError
 from .solve import check_output
 
 
@@ -19,8 +19,8 @@ def register(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..io.mat_export import export_mat
-    from ..io.solution_file import load_solution
+    from ..io.stored.mat_export import export_mat
+    from ..results.solution import load_solution
 
     solution = load_solution(args.file)
     output = args.output or str(Path(args.file).with_suffix(".mat"))

@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from ..model import values
+from ..support import values
 from .sweep import EXIT_FAILED_DRAWS, add_run_arguments, resumable, run_arguments
 
 # Study files in problems/studies/, in the paper's order.

@@ -6,13 +6,14 @@ import argparse
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..io.containers import holds_arrays
-from ..io.plan import Plan
-from ..io.problem_file import Problem, problem_path, shipped_folder
-from ..io.solution_file import is_solution_file, load_solution
-from ..io.toml_file import read_toml
-from ..model.errors import InputError
-from ..model.network import Network
+from ..io.channels.containers import holds_arrays
+from ..io.problems.plan import Plan
+from ..io.problems.problem_file import Problem, problem_path, shipped_folder
+from ..io.problems.toml_file import read_toml
+from ..io.stored.solution_file import is_solution_file
+from ..network.network import Network
+from ..results.solution import load_solution
+from ..support.errors import InputError
 from . import flags
 
 

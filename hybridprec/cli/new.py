@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from ..io.atomic import replacing
-from ..model import values
-from ..model.errors import InputError
+from ..support import values
+from ..support.errors import InputError
 
 
 def register(subparsers: Any) -> None:
@@ -22,7 +22,7 @@ def register(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..io.problem_file import load_problem, shipped_folder, shipped_problems
+    from ..io.problems.problem_file import load_problem, shipped_folder, shipped_problems
 
     source = shipped_folder() / f"{values.choice(args.like, '--like', shipped_problems())}.toml"
     target = Path(args.file if Path(args.file).suffix else f"{args.file}.toml").expanduser()

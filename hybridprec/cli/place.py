@@ -8,11 +8,11 @@ import os
 import sys
 from typing import TYPE_CHECKING, Any
 
-from ..model.errors import InputError
 from ..model.options import TRANSFERS
+from ..support.errors import InputError
 
 if TYPE_CHECKING:
-    from ..studies.placement import Placement
+    from ..placement.search import Placement
 
 
 def register(subparsers: Any) -> None:
@@ -41,7 +41,7 @@ def _sizes(text: str) -> int | list[int]:
 
 def run(args: argparse.Namespace) -> int:
     from ..io.atomic import check_writable, replacing
-    from ..studies.placement import place_caches
+    from ..placement.search import place_caches
 
     if args.output:
         _check_not_the_problem(args)
@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _check_not_the_problem(args: argparse.Namespace) -> None:
-    from ..io.problem_file import problem_path
+    from ..io.problems.problem_file import problem_path
 
     if args.problem and os.path.exists(args.output) and problem_path(args.problem).samefile(args.output):
         raise InputError(f"-o {args.output} would replace the problem with its caches alone; choose another name.")

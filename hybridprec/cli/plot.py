@@ -6,13 +6,13 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..model import values
-from ..model.errors import InputError
+from ..support import values
+from ..support.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..model.solution import Solution
+    from ..results.solution import Solution
 
 KINDS = ("overview", "network", "beams", "rates", "resources", "convergence")
 _FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
@@ -37,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
     import matplotlib
 
     from ..io.atomic import check_writable, replacing
-    from ..io.solution_file import load_solution
+    from ..results.solution import load_solution
 
     if args.errh and args.kind != "beams":
         raise InputError("--errh chooses whose beams to draw; add --kind beams.")

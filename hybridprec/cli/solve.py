@@ -18,10 +18,10 @@ from pathlib import Path
 from typing import Any
 
 from ..io.atomic import check_writable
-from ..model.errors import InputError
 from ..model.evaluation import evaluate
 from ..model.instance import Instance
-from ..model.solution import Interrupted, Solution
+from ..results.solution import Interrupted, Solution
+from ..support.errors import InputError
 from . import flags
 from .dispatch import EXIT_INTERRUPTED
 
@@ -48,7 +48,7 @@ def register(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..io.solution_file import load_solution
+    from ..results.solution import load_solution
     from .inputs import job_of
 
     job = job_of(args)
@@ -78,7 +78,7 @@ def check_output(output: str, inputs: list[Path]) -> None:
 
 
 def save(solution: Solution, output: str) -> None:
-    from ..io.mat_export import export_mat
+    from ..io.stored.mat_export import export_mat
 
     if output.lower().endswith(".mat"):
         export_mat(solution, output)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ..model.errors import InputError
+from ..support.errors import InputError
 
 EXIT_FAILED_DRAWS = 1
 

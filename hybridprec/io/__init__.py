@@ -1,1 +1,1 @@
-"""Files: problems, channels and solutions. Depends on the model alone."""
+"""Files, as plain records: channels, problems and stored results."""

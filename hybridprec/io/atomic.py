@@ -9,7 +9,7 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..model.errors import InputError
+from ..support.errors import InputError
 from .paths import PathLike
 
 

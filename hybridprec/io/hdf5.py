@@ -12,9 +12,9 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..model import limits
-from ..model.errors import HybridprecError, InputError
-from ..model.values import Array
+from ..support import limits
+from ..support.errors import HybridprecError, InputError
+from ..support.values import Array
 from ..version import __version__
 from .atomic import replacing
 from .paths import PathLike, existing_file

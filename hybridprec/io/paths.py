@@ -8,7 +8,7 @@ import unicodedata
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ..model.errors import InputError
+from ..support.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 

@@ -1,1 +1,1 @@
-"""The network, its rules and the formulas that judge a design. Nothing here optimises a precoder."""
+"""The design problem: options, formulas, feasibility and the evaluator."""

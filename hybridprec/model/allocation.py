@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..support.errors import SolverError
+from ..support.values import Array
 from . import formulas
 from .design import Precoders
-from .errors import SolverError
 from .instance import Instance
-from .values import Array
 
 
 def spare_fronthaul(instance: Instance, loads: Array) -> Array:

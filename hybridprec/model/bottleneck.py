@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ..support.values import Array
 from . import formulas
 from .allocation import allocate, spare_fronthaul
 from .design import Precoders
 from .feasibility import power_use
 from .instance import Instance
-from .values import Array
 
 # A limit counts as reached within this fraction.
 _NEAR = 1e-3

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import values
-from .errors import InputError, suggestion
+from ..support import values
+from ..support.errors import InputError, suggestion
+from ..support.values import Array, Subfile
 from .instance import Instance
-from .values import Array, Subfile
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from ..network.network import Network
+from ..support.errors import InputError
+from ..support.values import Array
 from . import feasibility, formulas
 from .allocation import allocate, spare_fronthaul
 from .bottleneck import Bottleneck, find_bottleneck
 from .design import Design, Precoders, stacked
-from .errors import InputError
 from .instance import Instance
-from .network import Network
 from .options import Options
-from .solution import Solution, delivery_time, rate_table, user_rates
-from .values import Array
+from .record import SolutionRecord, delivery_time, rate_table, user_rates
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ def evaluate(
     loads = formulas.quantization_loads(instance, precoders)
     rates = allocate(instance, achievable, spare_fronthaul(instance, loads))
     claim_faults: list[str] = []
-    if isinstance(design, Solution) and not options:
+    if isinstance(design, SolutionRecord) and not options:
         claimed = _claimed_rates(net, instance, design)
         claim_faults = _claim_faults(instance, design, claimed, achievable, spare_fronthaul(instance, loads))
         # The best split of a file among its subfiles is not unique, so keep the solution's if it is as good.
@@ -104,7 +104,7 @@ def evaluate(
 
 def instance_of(net: Network, design: Design, **overrides: Any) -> tuple[Instance, Precoders]:
     """The problem that a design is meant for, with the hard transfers that it uses, and its stacked matrices."""
-    if isinstance(design, Solution):
+    if isinstance(design, SolutionRecord):
         implied = dict(vars(design.options))
     else:
         is_quantized = isinstance(design.quantization, Mapping) and any(map(np.any, design.quantization.values()))
@@ -112,7 +112,7 @@ def instance_of(net: Network, design: Design, **overrides: Any) -> tuple[Instanc
     options = Options.checked(implied | overrides)
     instance = Instance.of(net, options)
     precoders = stacked(instance, design)
-    if options.chooses_assignment and isinstance(design, Solution):
+    if options.chooses_assignment and isinstance(design, SolutionRecord):
         instance = instance.with_transfer(instance.assignment_mask(design.assignment), options.transfer == "mixed")
     elif options.chooses_assignment and options.transfer == "hard":
         used = [[digital[:, columns].any() for digital in precoders.digital] for columns in instance.columns]
@@ -120,14 +120,16 @@ def instance_of(net: Network, design: Design, **overrides: Any) -> tuple[Instanc
     return instance, precoders
 
 
-def _claimed_rates(net: Network, instance: Instance, solution: Solution) -> Array:
+def _claimed_rates(net: Network, instance: Instance, solution: SolutionRecord) -> Array:
     expected = (net.library.files, net.library.subfiles)
     if solution.rates.shape != expected:
         raise InputError(f"the solution has {solution.rates.shape} (files, subfiles), but the network {expected}.")
     return np.array([solution.rates[subfile] for subfile in instance.subfiles])
 
 
-def _claim_faults(instance: Instance, solution: Solution, claimed: Array, achievable: Array, spare: Array) -> list[str]:
+def _claim_faults(
+    instance: Instance, solution: SolutionRecord, claimed: Array, achievable: Array, spare: Array
+) -> list[str]:
     faults = [
         f"subfile {subfile}: the reported rate is {rate:.7g}, but the matrices support 0 to {limit:.7g}"
         for subfile, rate, limit in zip(instance.subfiles, claimed, achievable)

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
+from ..network.nodes import Errh
+from ..support.values import Array
 from . import formulas
 from .design import Precoders
 from .instance import Instance
-from .nodes import Errh
-from .values import Array
 
 TOLERANCE = 1e-6
 # Keeps a quantization covariance positive definite through rounding, relative to its trace.

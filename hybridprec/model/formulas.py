@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
+from ..support.values import Array
 from .design import Precoders
 from .instance import Instance
-from .values import Array
 
 
 def adjoint(matrices: Array) -> Array:

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from . import limits, values
-from .errors import InputError, suggestion
-from .network import Network, checked_channel
-from .nodes import Errh, User
+from ..network.network import Network, checked_channel
+from ..network.nodes import Errh, User
+from ..support import limits, values
+from ..support.errors import InputError, suggestion
+from ..support.values import Array, Subfile
 from .options import Options
 from .transfer import cluster_assignment
-from .values import Array, Subfile
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from . import limits, values
-from .errors import InputError, suggestion
+from ..support import limits, values
+from ..support.errors import InputError, suggestion
 
 TRANSFERS = ("hard", "soft", "mixed")
 PRECODERS = ("hybrid", "digital")

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
-from . import limits
+from ..support import limits
+from ..support.errors import InputError
 from .bottleneck import unreachable_users
-from .errors import InputError
 from .instance import Instance
 
 _LOWEST_USUAL_SNR_DB = -40.0

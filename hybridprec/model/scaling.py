@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..network.nodes import Errh
 from .design import Precoders
 from .instance import Instance
-from .nodes import Errh
 
 
 def normalised(instance: Instance) -> Instance:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .values import Array
+from ..support.values import Array
 
 
 def cluster_assignment(gains: Array, cached: Array, wanted: Array, cluster_size: int, rule: str) -> Array:

@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MultipleLocator
 
-from ..model import values
-from ..model.channel_model import array_response
-from ..model.errors import InputError
-from ..model.network import Network
-from ..model.solution import Solution
-from ..model.values import Array
+from ..network.channel_model import array_response
+from ..network.network import Network
+from ..results.solution import Solution
+from ..support import values
+from ..support.errors import InputError
+from ..support.values import Array
 from . import style
 
 _RANGE_DB = 30.0

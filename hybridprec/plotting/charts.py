@@ -11,11 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ..model.bottleneck import Bottleneck, Limit
-from ..model.display import counted
 from ..model.evaluation import evaluate, instance_of
 from ..model.feasibility import power_use
 from ..model.formulas import quantization_loads
-from ..model.solution import Solution
+from ..network.report import counted
+from ..results.solution import Solution
 from . import style
 
 _MOST_NAMES = 60

@@ -11,14 +11,14 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
-from ..model.display import counted, subfile_list
-from ..model.errors import InputError
 from ..model.evaluation import evaluate, instance_of
 from ..model.instance import Instance
-from ..model.network import BBU, Network
 from ..model.options import Options
-from ..model.solution import Solution
-from ..model.values import Array
+from ..network.network import BBU, Network
+from ..network.report import counted, subfile_list
+from ..results.solution import Solution
+from ..support.errors import InputError
+from ..support.values import Array
 from . import style
 from .labels import Labels
 

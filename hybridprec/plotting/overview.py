@@ -8,8 +8,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from ..model.display import problem_description
-from ..model.solution import Solution
+from ..results.report import problem_description
+from ..results.solution import Solution
 from . import style
 from .beams import GAIN_LABEL, assumed_array, beam_legend, plot_beams
 from .charts import plot_convergence, plot_rates, plot_resources, rows_height

@@ -10,9 +10,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..model.errors import InputError
-from ..model.network import Network
-from ..model.solution import Solution
+from ..network.network import Network
+from ..results.solution import Solution
+from ..support.errors import InputError
 
 INK, GREY, PALE, FRONTHAUL = "#222222", "#8a8a8a", "#dddddd", "#d55e00"
 # Okabe and Ito's colours, which colour-blind readers can tell apart, less the one kept for the fronthaul.

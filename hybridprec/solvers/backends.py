@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from importlib import metadata
 
-from ..model import values
 from ..model.options import SOLVERS
+from ..support import values
 
 
 def check_solver(name: str) -> None:

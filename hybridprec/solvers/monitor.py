@@ -8,7 +8,7 @@ import threading
 import time
 from typing import Any
 
-from ..model.solution import Status
+from ..model.record import Status
 
 
 class Monitor:

@@ -14,12 +14,13 @@ import numpy as np
 
 from ..model import feasibility
 from ..model.design import Design
-from ..model.errors import InputError
 from ..model.instance import Instance
 from ..model.options import BASELINES, CLUSTER_RULES, Options
-from ..model.solution import Solution, Status
-from ..model.values import Array
-from .assignment_search import improve_assignment
+from ..model.record import Status
+from ..results.solution import Solution
+from ..support.errors import InputError
+from ..support.values import Array
+from .assignment.search import improve_assignment
 from .backends import check_solver
 from .joint.method import default_starts, rate_ceiling, run_joint
 from .joint.phase_search import with_discrete_phases
@@ -52,7 +53,7 @@ class Planner:
     def design(self, instance: Instance, builders: Any) -> Result:
         options = self.options
         if options.method == "alternating":
-            from .alternating import run_alternating  # PICOS is slow to import
+            from .alternating.method import run_alternating  # PICOS is slow to import
 
             start = None
             if self.start is not None:
@@ -106,7 +107,7 @@ class Planner:
         result = with_discrete_phases(result, self.options, self.monitor)
         if self.options.method != "auto":
             return result
-        from .polish import polish
+        from .alternating.polish import polish
 
         return polish(result, self.options, self.monitor)
 
@@ -159,7 +160,7 @@ class Planner:
 
 def _usual_assignments(instance: Instance) -> Iterator[Array]:
     """A proposal from a rough model, and then every cluster size under both rules."""
-    from .assignment_proposal import proposed_assignment  # scipy.optimize is slow to import
+    from .assignment.proposal import proposed_assignment  # scipy.optimize is slow to import
 
     if (proposal := proposed_assignment(instance)) is not None:
         yield proposal

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from ..model.allocation import delivered_rates
 from ..model.design import Precoders
 from ..model.instance import Instance
-from ..model.solution import Status
-from ..model.values import Array
+from ..model.record import Status
+from ..support.values import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from ..model.design import Design, named
-from ..model.errors import HybridprecWarning
 from ..model.instance import Instance
-from ..model.network import Network
 from ..model.options import Options
 from ..model.plausibility import doubts
-from ..model.solution import Interrupted, ShadowPrice, Solution, Status, rate_table
+from ..model.record import ShadowPrice, Status, rate_table
+from ..network.network import Network
+from ..results.solution import Interrupted, Solution
+from ..support.errors import HybridprecWarning
 from .joint.startup import load_kernels, one_blas_thread
 from .monitor import Monitor
 from .planner import Planner, check_combination

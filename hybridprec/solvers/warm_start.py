@@ -8,11 +8,11 @@ import numpy as np
 
 from ..model import feasibility
 from ..model.design import Design, Precoders, stacked
-from ..model.errors import InputError
 from ..model.formulas import adjoint
 from ..model.instance import Instance
 from ..model.options import Options
-from ..model.solution import Solution
+from ..results.solution import Solution
+from ..support.errors import InputError
 from .joint.starts import from_beams
 
 _REVIVAL = 1e-2  # of an eRRH's power

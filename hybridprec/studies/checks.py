@@ -8,10 +8,10 @@ import warnings
 
 import numpy as np
 
-from ..model.errors import InputError
 from ..model.instance import Instance
-from ..model.network import Network
 from ..model.options import Options
+from ..network.network import Network
+from ..support.errors import InputError
 from .records import Records
 from .sources import Source, checksum
 from .study import Case, Study

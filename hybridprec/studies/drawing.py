@@ -5,17 +5,16 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from ..model import values
-from ..model.errors import InputError
+from ..support import values
+from ..support.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from .results import Results
+    from pandas import DataFrame
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
@@ -33,7 +32,19 @@ _LABELS = {
 _QUANTITY = re.compile(r"\s*([-+]?[\d.]*\d)\s*([A-Za-z]+)\s*")
 
 
-def draw_curves(results: Results, x: str | None, value: str, ax: Axes | None) -> Axes:
+class Summarised(Protocol):
+    """What drawing needs of a study's results."""
+
+    @property
+    def draws(self) -> int: ...
+    @property
+    def axes(self) -> dict[str, list[Any]]: ...
+    @property
+    def curves(self) -> dict[str, dict[str, Any]]: ...
+    def summary(self, value: str) -> DataFrame: ...
+
+
+def draw_curves(results: Summarised, x: str | None, value: str, ax: Axes | None) -> Axes:
     axes = results.axes
     if not axes:
         raise InputError("the study has no curves and varies nothing, so there is nothing to draw against.")
@@ -89,7 +100,7 @@ def _name(point: dict[str, Any]) -> str:
     return ", ".join(str(label) if axis in bare else f"{axis} = {label}" for axis, label in point.items())
 
 
-def _styles(results: Results, points: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def _styles(results: Summarised, points: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """A fully digital line is dashed, and has the colour of its hybrid twin."""
     twins: list[dict[str, Any]] = []
     styles = []

@@ -13,7 +13,7 @@ from typing import Any, Protocol
 import loky
 import psutil
 
-from ..model.errors import HybridprecError, InputError
+from ..support.errors import HybridprecError, InputError
 from .records import Outcome
 from .tasks import Task, fill_kernel_cache, run_batch
 

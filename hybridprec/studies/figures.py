@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import ScalarFormatter
 
 from ..io.atomic import replacing
-from ..io.problem_file import shipped_folder
+from ..io.problems.problem_file import shipped_folder
 from .drawing import COLOURS
 from .results import Results
 from .study_file import read_study

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from ..model.errors import HybridprecError, HybridprecWarning
+from ..support.errors import HybridprecError, HybridprecWarning
 
 _SYNC_SECONDS = 2.0
 

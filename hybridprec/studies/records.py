@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.errors import InputError
-from ..model.solution import Status
-from ..model.values import Array
+from ..model.record import Status
+from ..support.errors import InputError
+from ..support.values import Array
 from .study import MAX_RESULTS, Study
 
 PENDING, FAILED = "pending", "failed"

@@ -14,12 +14,14 @@ import numpy as np
 import pandas as pd
 
 from ..io.paths import PathLike
-from ..model import values
-from ..model.errors import HybridprecWarning, InputError, suggestion
-from ..model.network import Network
-from ..model.solution import Solution, Status
-from ..model.values import Array
+from ..model.record import Status
+from ..network.network import Network
+from ..results.solution import Solution
+from ..support import values
+from ..support.errors import HybridprecWarning, InputError, suggestion
+from ..support.values import Array
 from .csv_file import write_csv
+from .drawing import draw_curves
 from .records import FAILED, PENDING, STATUSES, Records
 from .results_file import write_records
 from .sources import Source, checksum, source_of, stored_source
@@ -142,8 +144,6 @@ class Results:
 
     def plot(self, x: str | None = None, value: str = "min_rate", ax: Axes | None = None) -> Axes:
         """Draw the means with their 95% intervals against `x`, by default the varied parameter with most values."""
-        from .drawing import draw_curves
-
         return draw_curves(self, x, value, ax)
 
     def save(self, path: PathLike) -> None:

@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from ..io.plan import SETTINGS, Plan
-from ..io.problem_file import load_problem
-from ..model.caching import CACHING_KEYS
-from ..model.errors import InputError, suggestion
-from ..model.network import Network
+from ..io.problems.plan import SETTINGS, Plan
+from ..io.problems.problem_file import load_problem
 from ..model.options import OPTION_NAMES
-from ..model.random_network import DEFAULTS, random_network
+from ..network.caching import CACHING_KEYS
+from ..network.network import Network
+from ..network.random_network import DEFAULTS, random_network
+from ..support.errors import InputError, suggestion
 from .study import Case, Study
 
 RANDOM, FUNCTION, PROBLEM, NETWORK = "the paper's model", "a function", "a problem file", "a given network"

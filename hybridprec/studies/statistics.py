@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import stdtrit
 
-from ..model import values
-from ..model.errors import InputError
-from ..model.values import Array
+from ..support import values
+from ..support.errors import InputError
+from ..support.values import Array
 
 
 def mean_interval(samples: Array, confidence: float = 0.95) -> dict[str, Array]:

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..io.atomic import check_writable
 from ..io.paths import PathLike
-from ..model.errors import HybridprecError, InputError
+from ..support.errors import HybridprecError, InputError
 from .journal import Journal, entries, journal_path
 from .records import Outcome, Records
 from .results_file import VERSION, read_records, write_records

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model import values
-from ..model.errors import InputError
 from ..model.options import OPTION_NAMES
+from ..support import values
+from ..support.errors import InputError
 from ..version import __version__
 
 EXTRAS = ("upper_bound", "history")

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from ..io.paths import PathLike, existing_file, relative_path
-from ..io.toml_file import check_keys, read_toml
-from ..model.errors import InputError, suggestion
+from ..io.problems.toml_file import check_keys, read_toml
 from ..model.options import OPTION_NAMES
-from ..model.random_network import DEFAULTS
+from ..network.random_network import DEFAULTS
+from ..support.errors import InputError, suggestion
 
 _PASSED_ON = ("draws", "seed", "warm_start", "keep")
 _TABLES = ("fixed", "vary", "curves")

@@ -15,9 +15,9 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from ..io.paths import PathLike
-from ..model import values
-from ..model.errors import HybridprecWarning, InputError
-from ..model.network import Network
+from ..network.network import Network
+from ..support import values
+from ..support.errors import HybridprecWarning, InputError
 from . import checks, store
 from .dispatch import Dispatcher, Finished
 from .engines import DaskEngine, Engine, LocalEngine
@@ -25,6 +25,7 @@ from .records import FAILED, Records
 from .results import Results
 from .sources import NETWORK, Source, source_of
 from .study import Study
+from .study_file import read_study
 from .tasks import Task, Worker, one_thread, packed
 
 DEFAULT_DRAWS = 100
@@ -74,8 +75,6 @@ def sweep(
     named = {"curves": curves, "draws": draws, "seed": seed, "network": network, "warm_start": warm_start, "keep": keep}
     given: dict[str, Any] = {"vary": vary, "fixed": {}}
     if isinstance(vary, str | os.PathLike):
-        from .study_file import read_study
-
         given = read_study(vary)
     given |= {key: value for key, value in named.items() if value is not None}
     study, source, count = _planned(given, given["fixed"] | fixed)

@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 import cloudpickle
 from threadpoolctl import ThreadpoolController
 
-from ..model.errors import HybridprecError
-from ..model.network import Network
 from ..model.options import BASELINES
-from ..model.random_network import random_network
-from ..model.solution import Solution
+from ..network.network import Network
+from ..network.random_network import random_network
+from ..results.solution import Solution
+from ..support.errors import HybridprecError
 from ..version import __version__
 from .records import FAILED, Outcome
 from .sources import Source, checksum

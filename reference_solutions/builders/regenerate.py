@@ -11,7 +11,7 @@ from pathlib import Path
 
 import hybridprec as hp
 from hybridprec.io import hdf5
-from hybridprec.io import network_group as groups
+from hybridprec.io.stored import network_group as groups
 from hybridprec.model.design import Precoders, named
 from hybridprec.model.evaluation import instance_of
 from hybridprec.model.instance import Instance

@@ -11,7 +11,7 @@ from ...model import formulas
 from ...model.design import Precoders
 from ...model.formulas import adjoint
 from ...model.instance import Instance
-from ...model.values import Array
+from ...support.values import Array
 
 _FAINTEST_MODE = 1e-4  # a quantizer's mode whose signal amplitude is below this share of its noise is dropped
 _PER_BIT = 2 / math.log(2)

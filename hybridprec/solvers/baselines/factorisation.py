@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...model.channel_model import array_response
 from ...model.formulas import adjoint
-from ...model.nodes import Errh
-from ...model.values import Array
+from ...network.channel_model import array_response
+from ...network.nodes import Errh
+from ...support.values import Array
 
 _OVERSAMPLING = 8  # steering vectors per antenna
 _MOST_ATOMS = 4096

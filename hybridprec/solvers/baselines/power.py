@@ -12,8 +12,8 @@ from ...model.design import Precoders
 from ...model.feasibility import restored
 from ...model.instance import Instance
 from ...model.options import Options
-from ...model.solution import Status
-from ...model.values import Array
+from ...model.record import Status
+from ...support.values import Array
 from ..monitor import Monitor
 from ..result import Result
 from .beam_set import BeamSet

@@ -10,11 +10,11 @@ import numpy as np
 
 from ...model import scaling
 from ...model.design import Precoders
-from ...model.errors import InputError
 from ...model.formulas import adjoint
 from ...model.instance import Instance
 from ...model.options import Options
-from ...model.values import Array
+from ...support.errors import InputError
+from ...support.values import Array
 from ..monitor import Monitor
 from ..result import Result
 from .factorisation import WEAKEST_DIRECTION, omp_analog, pe_altmin_analog

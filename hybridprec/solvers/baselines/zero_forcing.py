@@ -14,7 +14,7 @@ import scipy.linalg
 from ...model.design import Precoders
 from ...model.formulas import adjoint
 from ...model.instance import Instance
-from ...model.values import Array
+from ...support.values import Array
 from .beam_set import with_plain_quantizers
 from .factorisation import WEAKEST_DIRECTION, residual, settable
 

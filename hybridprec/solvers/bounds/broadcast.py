@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ...model.formulas import adjoint
-from ...model.values import Array
+from ...support.values import Array
 from .descent import descend
 from .lone import Lone
 from .programme import Programme, Proof

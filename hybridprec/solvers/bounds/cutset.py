@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...model.values import Array
+from ...support.values import Array
 from .lone import Lone, capacities, gains_from_norms, mode_gains
 from .programme import Programme
 from .relaxation import Relaxation

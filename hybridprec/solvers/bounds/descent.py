@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...model.values import Array
+from ...support.values import Array
 
 DENSE_SIZE = 400
 MEMORY = 40

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.values import Array
+from ...support.values import Array
 from .relaxation import Relaxation
 from .waterfilling import priced_modes, step_work, water_fill
 

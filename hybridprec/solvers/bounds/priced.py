@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.formulas import adjoint
-from ...model.values import Array
+from ...support.values import Array
 from .relaxation import Relaxation
 from .waterfilling import TINY, strongest_modes, water_fill
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.values import Array
+from ...support.values import Array
 
 MARGIN = 1e-11  # relative; covers the rounding in evaluating a proof
 KEPT_PROOFS = 50

@@ -10,7 +10,7 @@ import numpy as np
 from ...model.formulas import adjoint
 from ...model.instance import Instance
 from ...model.options import Options
-from ...model.values import Array
+from ...support.values import Array
 
 # Beyond this many bits, quantization is bounded as if it were exact; 2^C then stays far from overflow.
 EXACT_BITS = 200.0

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ...model.values import Array
+from ...support.values import Array
 from .descent import descend
 from .lone import Lone
 from .priced import PricedFiles, Prices

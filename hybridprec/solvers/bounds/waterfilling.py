@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.formulas import adjoint
-from ...model.values import Array
+from ...support.values import Array
 
 TINY = 1e-150  # stands in for a gain or a price of zero, so that its reciprocal is finite
 

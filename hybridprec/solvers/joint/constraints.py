@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...model.instance import Instance
-from ...model.values import Array
+from ...support.values import Array
 
 NAT = math.log(2)  # nats per bit
 

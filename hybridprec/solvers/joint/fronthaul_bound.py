@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...model.instance import Instance
-from ...model.values import Array
+from ...support.values import Array
 from .constraints import NAT
 from .kernels.iteration import share_fronthaul
 from .kernels.structures import Layout

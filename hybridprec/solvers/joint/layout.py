@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ...model import limits
 from ...model.design import Precoders
 from ...model.formulas import covariance_factor
 from ...model.instance import Instance
-from ...model.values import Array
+from ...support import limits
+from ...support.values import Array
 from .constraints import constraint_fields
 from .kernels.structures import LEAST_DISTORTION, Layout
 

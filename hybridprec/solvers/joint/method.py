@@ -10,7 +10,7 @@ import numpy as np
 from ...model.design import Precoders
 from ...model.instance import Instance
 from ...model.options import Options
-from ...model.solution import Status
+from ...model.record import Status
 from ..monitor import Monitor
 from ..result import Result
 from .constraints import NAT

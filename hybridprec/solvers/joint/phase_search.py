@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...model.options import Options
-from ...model.solution import Status
-from ...model.values import Array
+from ...model.record import Status
+from ...support.values import Array
 from ..monitor import Monitor
 from ..result import Result
 from .layout import Parametrisation

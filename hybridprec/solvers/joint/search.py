@@ -11,8 +11,8 @@ from ...model import feasibility
 from ...model.allocation import delivered_rates
 from ...model.design import Precoders
 from ...model.options import Options
-from ...model.solution import Status
-from ...model.values import Array
+from ...model.record import Status
+from ...support.values import Array
 from ..monitor import Monitor
 from ..result import Result, ending_at
 from .constraints import NAT

@@ -7,7 +7,7 @@ import numpy as np
 from ...model.design import Precoders
 from ...model.formulas import adjoint
 from ...model.instance import Instance
-from ...model.values import Array
+from ...support.values import Array
 
 _TINY = 1e-150
 # Power iterations: the first start aims at the strongest directions, and the others keep more of their randomness.

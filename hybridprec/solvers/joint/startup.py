@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 
 from ...model.instance import Instance
 from ...model.options import Options
-from ...model.random_network import random_network
+from ...network.random_network import random_network
 from ..monitor import Monitor
 from .kernels.compiling import cache_folder
 from .method import run_joint

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....model.values import Array
+from ....support.values import Array
 from .compiling import kernel
 from .functions import disturbs, heard_column, listener_count, load_and_slopes, quantizer_covariances, row_of_term
 from .small_matrices import adjoint, clear, product

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....model.values import Array
+from ....support.values import Array
 from .compiling import entry_point, kernel
 from .gradients import differentiate
 from .merit import follow_multipliers, guess_prices, mean, merit, standing

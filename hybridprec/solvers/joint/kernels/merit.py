@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....model.values import Array
+from ....support.values import Array
 from .compiling import kernel
 from .structures import Layout, State
 from .subproblem import slacks

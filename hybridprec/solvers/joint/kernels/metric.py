@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....model.values import Array
+from ....support.values import Array
 from .compiling import kernel
 from .functions import heard_column, load_and_slopes, quantizer_covariances, row_of_term
 from .small_matrices import adjoint, cholesky, clear, invert, product, solve_lower, squared

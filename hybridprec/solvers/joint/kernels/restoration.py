@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....model.values import Array
+from ....support.values import Array
 from .compiling import ZERO, kernel
 from .functions import constraint_values, load_and_slopes, mix_digital, power_use, quantizer_covariances, unpack
 from .structures import Layout, Signals

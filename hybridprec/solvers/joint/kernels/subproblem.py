@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....model.values import Array
+from ....support.values import Array
 from .compiling import ZERO, kernel
 from .small_matrices import clear
 from .structures import Layout

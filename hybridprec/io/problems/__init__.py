@@ -1,0 +1,1 @@
+"""Problem files, and networks assembled from channels and settings."""

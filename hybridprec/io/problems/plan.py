@@ -1,0 +1,193 @@
+"""Assemble a network from channel matrices and settings that are given once or node by node."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...network import caching
+from ...network.network import Network
+from ...network.random_network import _chains
+from ...support import limits, values
+from ...support.errors import InputError, suggestion
+from ...support.values import Array
+from ..channels.channel_file import StoredChannels
+from ..channels.variables import as_array, is_cells
+
+LIBRARY_KEYS = ("files", "subfiles", "file_size", "streams")
+# The name of each setting, as in `random_network`, and the argument of `add_errh` or `add_user` that it gives.
+ERRH_SETTINGS = {
+    "errh_names": "name",
+    "errh_positions": "position",
+    **{key: key for key in ("antennas", "rf_chains", "power", "fronthaul", "cache", "cache_fraction")},
+    **{key: key for key in ("phase_bits", "connection", "antenna_power")},
+}
+USER_SETTINGS = {
+    "user_names": "name",
+    "user_positions": "position",
+    "user_antennas": "antennas",
+    "user_rf_chains": "rf_chains",
+    "requests": "request",
+    "noise": "noise",
+}
+SETTINGS = (*LIBRARY_KEYS, *ERRH_SETTINGS, *USER_SETTINGS)
+_POLICY_KEYS = ("zipf", "cache_policy", "cache_size")
+
+
+def network_from_channels(channels: Any, *, seed: int = 0, **settings: Any) -> Network:
+    """A network with these channels: an array [user, eRRH, rx, tx], or nested lists [user][eRRH] of matrices.
+
+    A node's setting is one value for all, a list with one value per node, or a dict by node name.
+
+    Args:
+        settings:
+            Of the library: `files` (enough for the requests), `subfiles` (1), `file_size` (infinite), `streams` (1).
+            Of eRRHs: `power` (1), `fronthaul` (infinite), `rf_chains` (4, or the antennas if fewer), `cache` (empty)
+            or `cache_fraction`, `phase_bits`, `connection`, `antenna_power`, `errh_names`, `errh_positions`.
+            Of users: `noise` (1), `requests` (user k asks for file k), `user_rf_chains`, `user_names`,
+            `user_positions`.
+            Of caching, as in `random_network`: `zipf`, `cache_policy`, `cache_size`.
+        seed: of the caches and requests that these settings leave to chance.
+
+    Example:
+        >>> net = network_from_channels(np.ones((3, 2, 1, 8)), power="20 dB", fronthaul=[5, 10], rf_chains=2)
+    """
+    data = as_array(channels)
+    if data.ndim != (2 if is_cells(data) else 4):
+        raise InputError(
+            f"the channels are a {type(channels).__name__} of shape {data.shape}; give an array [user, eRRH, rx, tx] "
+            "or lists [user][eRRH] of (rx, tx) matrices. load_channels reads files and other orders of axes."
+        )
+    links = StoredChannels(data, axes="user,errh,rx,tx").links()
+    plan = Plan({}, [{} for _ in range(links.shape[1])], [{} for _ in links], links)
+    return plan.with_settings(settings, seed)
+
+
+@dataclass
+class Plan:
+    """The arguments from which a network will be built. What they leave out takes a default."""
+
+    library: dict[str, Any]
+    errhs: list[dict[str, Any]]
+    users: list[dict[str, Any]]
+    links: Array | None = field(default=None, repr=False)  # [user, eRRH] of matrices
+
+    def __post_init__(self) -> None:
+        for kind, nodes in (("errh", self.errhs), ("user", self.users)):
+            for number, node in enumerate(nodes):
+                node.setdefault("name", f"{kind}{number}")
+
+    @classmethod
+    def of(cls, net: Network) -> Plan:
+        """The plan that builds this network again."""
+        links = np.empty((len(net.users), len(net.errhs)), dtype=object)
+        errhs, users = ([dict(vars(node)) for node in nodes.values()] for nodes in (net.errhs, net.users))
+        for user, errh in np.ndindex(links.shape):
+            links[user, errh] = net.channel(users[user]["name"], errhs[errh]["name"])
+        return cls(dict(vars(net.library)), errhs, users, links)
+
+    def apply(self, settings: Mapping[str, Any]) -> None:
+        """Replace what the plan says by these settings."""
+        if settings.get("cache") is not None and settings.get("cache_fraction") is not None:
+            raise InputError("cache and cache_fraction both fill the caches; give only one of them.")
+        # Names come first, because other settings may refer to them.
+        for key, value in sorted(settings.items(), key=lambda item: not item[0].endswith("_names")):
+            if key in LIBRARY_KEYS:
+                self.library[key] = value
+            elif key in ERRH_SETTINGS:
+                _spread(key, value, self.errhs, ERRH_SETTINGS[key], "eRRH")
+            elif key in USER_SETTINGS:
+                _spread(key, value, self.users, USER_SETTINGS[key], "user")
+            else:
+                raise InputError(f"this network has no setting {key!r}. {suggestion(key, SETTINGS + _POLICY_KEYS)}")
+
+    def apply_but_caching(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """Like `apply`, but return the settings that `with_caching` must apply to the finished network."""
+        self.apply({key: value for key, value in settings.items() if key not in _POLICY_KEYS})
+        return {key: value for key, value in settings.items() if key in _POLICY_KEYS}
+
+    def with_settings(self, settings: Mapping[str, Any], seed: int) -> Network:
+        """The network with these settings, and with whatever they leave to chance drawn from the seed."""
+        policy = self.apply_but_caching(settings)
+        net = self.network(caching.caching_generators(seed)[0])
+        return caching.with_caching(net, seed, **policy) if policy else net
+
+    def network(self, cache_rng: np.random.Generator) -> Network:
+        users = [{"request": number, **_given(user)} for number, user in enumerate(self.users)]
+        # A request that is no index is left for add_user to refuse.
+        requests = [user["request"] for user in users if isinstance(user["request"], int | float | np.number)]
+        enough = max((int(request) + 1 for request in requests if 0 <= request < limits.MAX_FILES), default=1)
+        net = Network(**{"files": enough, **_given(self.library)})
+        for number, errh in enumerate(self.errhs):
+            shown = {} if self.links is None else {"antennas": self.links[0, number].shape[1]}
+            _add_errh(net, {"power": 1.0, "fronthaul": math.inf, **shown, **_given(errh)}, cache_rng)
+        for number, user in enumerate(users):
+            net.add_user(**{"antennas": 1 if self.links is None else len(self.links[number, 0]), **user})
+        if self.links is not None:
+            for (row, column), link in np.ndenumerate(self.links):
+                if np.any(link):
+                    net.set_channel(users[row]["name"], self.errhs[column]["name"], link)
+        return net
+
+
+def _given(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in arguments.items() if value is not None}
+
+
+def _add_errh(net: Network, errh: dict[str, Any], cache_rng: np.random.Generator) -> None:
+    if "antennas" not in errh:
+        raise InputError(f"eRRH {errh['name']!r} lacks the key 'antennas'; add it.")
+    antennas = values.whole(errh["antennas"], f"eRRH {errh['name']!r}: antennas")
+    errh["rf_chains"] = _chains(errh.get("rf_chains"), antennas)
+    if "cache_fraction" in errh:
+        library = net.library
+        size = caching.size_of_fraction(errh.pop("cache_fraction"), library.files, library.subfiles)
+        errh["cache"] = caching.filled_caches("random", {"own": size}, library, cache_rng)["own"]
+    net.add_errh(**errh)
+
+
+def merged(node: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A node's arguments with changes. A cache given either way replaces one given the other way."""
+    replaced = ("cache", "cache_fraction") if changes.keys() & {"cache", "cache_fraction"} else ()
+    return {key: value for key, value in node.items() if key not in replaced} | dict(changes)
+
+
+def _spread(key: str, value: Any, nodes: list[dict[str, Any]], argument: str, kind: str) -> None:
+    names = [node["name"] for node in nodes]
+    if isinstance(value, Mapping):
+        by_place = {names.index(values.choice(name, f"a name in {key}", names)): own for name, own in value.items()}
+    elif not _is_per_node(key, value, len(nodes)):
+        by_place = dict.fromkeys(range(len(nodes)), value)
+    elif len(value) == len(nodes):
+        by_place = dict(enumerate(value))
+    else:
+        raise InputError(f"{key} has {len(value)} entries; give one for each of the {len(nodes)} {kind}s.")
+    for place, own in by_place.items():
+        if own is not None or argument != "name":
+            nodes[place] = merged(nodes[place], {argument: own})
+
+
+def _is_per_node(key: str, value: Any, count: int) -> bool:
+    if not _is_list(value):
+        return False
+    if key != "cache":
+        return True
+    is_pair = [_is_list(entry) and len(entry) == 2 and not any(map(_is_list, entry)) for entry in value]
+    if len(value) == count > 1 and all(is_pair) and not all(isinstance(entry, tuple) for entry in value):
+        raise InputError(
+            f"cache is {value!r}, which could be (file, subfile) pairs for all eRRHs or whole files for each; "
+            "give each eRRH its own list of pairs, or a table by eRRH name."
+        )
+    return any(
+        isinstance(entry, set | frozenset) or (_is_list(entry) and not pair) for entry, pair in zip(value, is_pair)
+    )
+
+
+def _is_list(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(value, Sequence) and not isinstance(value, str)

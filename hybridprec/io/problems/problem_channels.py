@@ -1,0 +1,70 @@
+"""Channels that a problem file draws from the paper's model, or gives link by link."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...network.channel_model import clustered_channels, path_gain
+from ...network.network import Network
+from ...network.nodes import Errh, User
+from ...network.random_network import DEFAULTS
+from ...support import values
+from ...support.errors import InputError
+from ..hdf5 import check_size
+
+MODEL_KEYS = ("paths", "reference_distance", "path_loss_exponent")
+
+
+def draw_clustered_channels(net: Network, settings: Mapping[str, Any], rng: np.random.Generator) -> None:
+    """Give every link a clustered channel, with the path loss of the distance between its nodes."""
+    given = DEFAULTS | dict(settings)
+    paths = values.whole(given["paths"], "paths", most=1000)
+    reference = values.amount(given["reference_distance"], "reference_distance", zero=False)
+    exponent = values.amount(given["path_loss_exponent"], "path_loss_exponent")
+    errhs, users = net.errhs.values(), net.users.values()
+    check_size((sum(user.antennas for user in users), sum(errh.antennas for errh in errhs)), "the whole channel")
+    # One stream per user, so that a node added at the end leaves the other links as they were.
+    for user, own_rng in zip(users, rng.spawn(len(users))):
+        for errh in errhs:
+            gain = path_gain(np.array([math.dist(_point(user), _point(errh))]), reference, exponent)
+            net.set_channel(
+                user.name, errh.name, clustered_channels(own_rng, gain, user.antennas, errh.antennas, paths)[0]
+            )
+
+
+def _point(node: Errh | User) -> tuple[float, ...]:
+    if node.position is None:
+        raise InputError(f"{node.name!r} has no position, which the clustered model needs; add position = [x, y].")
+    return (*node.position, 0.0)[:3]
+
+
+def set_written_links(net: Network, links: list[Mapping[str, Any]]) -> None:
+    """Set each [[link]]. A channel of 0 blocks it."""
+    seen = set()
+    for link in links:
+        user, errh = link["user"], link["errh"]
+        if not (isinstance(user, str) and isinstance(errh, str)):
+            raise InputError(f"a [[link]] joins {user!r} and {errh!r}; give a user's and an eRRH's name, in quotes.")
+        what = f"the channel from {errh!r} to {user!r}"
+        if (user, errh) in seen:
+            raise InputError(f"{what} is given twice; remove one [[link]].")
+        seen.add((user, errh))
+        channel = _complex_entries(link["channel"], what)
+        net.set_channel(user, errh, np.zeros_like(net.channel(user, errh)) if channel == 0 else channel)
+
+
+def _complex_entries(written: Any, what: str) -> Any:
+    """TOML has no complex numbers, so they are text: "1+2j", or "1+2i" as MATLAB prints them."""
+    if isinstance(written, list):
+        return [_complex_entries(entry, what) for entry in written]
+    if not isinstance(written, str):
+        return written
+    try:
+        return complex(re.sub(r"i$", "j", re.sub(r"\s*([-+])\s*", r"\1", written.strip().replace("\u2212", "-"))))
+    except ValueError:
+        raise InputError(f'{what} holds {written!r}; give numbers, or text like "0.5-2j".') from None

@@ -1,0 +1,72 @@
+"""The tables and keys that a problem file may have."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from ...model.options import OPTION_NAMES
+from ...network.caching import CACHING_KEYS
+from ...network.random_network import DEFAULTS
+from ...support import values
+from ...support.errors import InputError
+from ..channels.channel_file import PICK_KEYS, SOURCE_KEYS
+from .plan import ERRH_SETTINGS, LIBRARY_KEYS, SETTINGS, USER_SETTINGS
+from .problem_channels import MODEL_KEYS
+from .toml_file import check_keys
+
+# A position would not move a random node's channels with it.
+RANDOM_KEYS = ("seed", *(key for key in dict.fromkeys([*DEFAULTS, *SETTINGS]) if not key.endswith("_positions")))
+_TABLES = ("library", "all_errhs", "errh", "all_users", "user", "channels", "link", "caching", "random", "solve")
+_NODE_KEYS = {"errh": tuple(ERRH_SETTINGS.values()), "user": tuple(USER_SETTINGS.values())}
+_FILE_KEYS = ("file", *SOURCE_KEYS, *PICK_KEYS)
+
+
+def check_tables(tables: Mapping[str, Any]) -> None:
+    """Refuse unknown and misplaced keys. Their values are checked when the network is built."""
+    if tables.keys() & {"vary", "curves", "draws"}:
+        raise InputError("this is a study and not a problem; run it with `hybridprec sweep`.")
+    homes = {"library": LIBRARY_KEYS, "solve": OPTION_NAMES}
+    for home, keys in homes.items():
+        if stray := [key for key in tables if key in keys and not isinstance(tables[key], Mapping)]:
+            raise InputError(f"the key {stray[0]!r} stands before any table; move it under [{home}].")
+    check_keys(tables, _TABLES, "the file")
+    for home, keys in (*homes.items(), ("caching", CACHING_KEYS), ("random", RANDOM_KEYS)):
+        check_keys(tables.get(home, {}), keys, f"[{home}]")
+    for kind, keys in _NODE_KEYS.items():
+        _check_node(tables.get(f"all_{kind}s", {}), [key for key in keys if key != "name"], f"[all_{kind}s]")
+        for number, node in enumerate(_repeated(tables, kind)):
+            name = node.get("name") if isinstance(node, Mapping) else None
+            _check_node(node, keys, f"[[{kind}]] {f'number {number + 1}' if name is None else repr(name)}")
+    for link in _repeated(tables, "link"):
+        check_keys(link, ("user", "errh", "channel"), "[[link]]", required=("user", "errh", "channel"))
+    if "random" in tables:
+        if others := [name for name in tables if name not in ("random", "caching", "solve")]:
+            raise InputError(f"[random] draws the whole network; remove [{others[0]}] and set its keys in [random].")
+    elif "channels" in tables:
+        _check_channels(tables["channels"])
+    elif "link" not in tables:
+        raise InputError("there are no channels; add a [channels] table, [[link]] tables or a [random] table.")
+
+
+def _repeated(tables: Mapping[str, Any], name: str) -> list[Any]:
+    if not isinstance(tables.get(name, []), list):
+        raise InputError(f"[{name}] repeats, so it takes double brackets: [[{name}]].")
+    return list(tables.get(name, []))
+
+
+def _check_node(node: Any, keys: Any, where: str) -> None:
+    check_keys(node, keys, where)
+    if "cache" in node and "cache_fraction" in node:
+        raise InputError(f"{where} has both cache and cache_fraction; give only one of them.")
+
+
+def _check_channels(table: Any) -> None:
+    check_keys(table, (*_FILE_KEYS, "model", *MODEL_KEYS, "seed"), "[channels]")
+    if ("file" in table) == ("model" in table):
+        raise InputError('[channels] needs either file = "NAME" or model = "clustered".')
+    source, other_keys = ("file", MODEL_KEYS) if "file" in table else ("model", _FILE_KEYS)
+    if foreign := [key for key in table if key in other_keys]:
+        raise InputError(f"[channels] has {foreign[0]!r}, which has no meaning beside {source!r}; remove it.")
+    if source == "model":
+        values.choice(table["model"], "[channels] model", ["clustered"])

@@ -1,0 +1,123 @@
+"""Read TOML as editors save it, and check its keys."""
+
+from __future__ import annotations
+
+import codecs
+import re
+import tomllib
+import unicodedata
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ...support.errors import HybridprecWarning, InputError, suggestion
+from ..paths import PathLike, existing_file
+
+MAX_TEXT_BYTES = 16_000_000
+
+# The mark of UTF-32 LE begins with that of UTF-16 LE, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_STRING_OR_COMMENT = re.compile(r"""("{3}[\s\S]*?"{3}|'{3}[\s\S]*?'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*)""")
+# What word processors and web pages put in the place of quotes, spaces and the minus sign.
+_PLAIN_QUOTES = str.maketrans("\u201c\u201d\u201e\u2018\u2019", '"""\'\'')
+_PLAIN_SPACING = str.maketrans("\u00a0\u202f\u2009\u3000\u2212\u2013", "    --", "\u200b\ufeff")
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+_CODE_FENCE = re.compile(r"\A\s*```\w*$|^```\s*\Z", re.MULTILINE)
+_HINTS = (
+    (r'"[^"]*\\', "Write paths with forward slashes, or in single quotes."),
+    (r"=\s*[-+]?\d+,\d", "Write decimals with a point, and lists in square brackets."),
+    (r"=\s*[-+]?[\d.]+(?:[eE][-+]?\d+)?\s*(?:dB|[kmunp]?W)", 'A value with a unit needs quotes, such as "20 dB".'),
+    (r"[=\[,]\s*[-+]?(?:\.\d|\d+\.(?!\d)|0\d)", "Write numbers like 0.5, 5.0 or 5."),
+    (r"=\s*(?:true|false|inf)\s*$", ""),
+    (r"=\s*(?i:true|false|inf)\b", "Write true, false and inf in lower case."),
+    (r"=.*\(", "Write pairs in square brackets, such as [[0, 1], [2, 0]]."),
+    (r"=\s*[^\W\d]", "Text needs quotes."),
+    (r"^\s*(?:%|//|;)", "Comments start with #."),
+    (r"^[^=]*:", "Write key = value."),
+    (r"^[^=\"']*[^\x00-\x7f]", "A key with accents needs quotes."),
+)
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    """The file's content, whatever its encoding and line ends. Accents come back composed (NFC)."""
+    with existing_file(path).open("rb") as file:
+        data = file.read(MAX_TEXT_BYTES + 1)
+    if len(data) > MAX_TEXT_BYTES:
+        raise InputError(f"{path} is past the limit of {MAX_TEXT_BYTES:,} bytes; keep channels in their own file.")
+    text = unicodedata.normalize("NFC", _decoded(data, path))
+    text = re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a\0")
+    if not text.strip():
+        raise InputError(f"{path} is empty; `hybridprec new` writes a problem file to start from.")
+    if text.startswith("{\\rtf") or "\0" in text:
+        raise InputError(f"{path} is not plain text; give a TOML file, saved as plain text.")
+    try:
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            text = _outside_strings(_outside_strings(_CODE_FENCE.sub("", text), _PLAIN_QUOTES), _PLAIN_SPACING)
+            return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {_explained(error, text)}") from None
+
+
+def check_keys(table: Any, known: Iterable[str], where: str, required: Iterable[str] = ()) -> None:
+    """Refuse what is not a table, has an unknown key or lacks a required one. `where` names it, as in "[solve]"."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"{where} is {table!r:.60}; give a table of key = value lines.")
+    words = list(known)
+    for key in table:
+        if key not in words:
+            raise InputError(f"{where} has an unknown key {key!r}. {suggestion(str(key).lower(), words)}")
+    for key in required:
+        if key not in table:
+            raise InputError(f"{where} lacks the key {key!r}; add it.")
+
+
+def _decoded(data: bytes, path: PathLike) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and data[:2].count(0) == 1:
+        # TOML begins with an ASCII character, so a zero byte beside it is UTF-16 without its mark.
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        return data.decode(encoding or "utf-8-sig")
+    except UnicodeDecodeError:
+        if encoding is not None:
+            raise InputError(f"{path} is cut short or is not text; save it again as UTF-8.") from None
+    return _with_western_bytes(data.decode("utf-8-sig", errors="surrogateescape"), path)
+
+
+def _with_western_bytes(text: str, path: PathLike) -> str:
+    """Read the bytes that are not UTF-8 as Windows-1252. The file does not name its code page, so this is a guess."""
+    for part in _STRING_OR_COMMENT.finditer(text):
+        guess = part[0].translate(_WESTERN)
+        if guess == part[0] or guess.startswith("#") or "\0" in text:
+            continue
+        line = text.count("\n", 0, part.start()) + 1
+        # Western words have an accent here and there. Other scripts give runs of them.
+        if re.search(r"[^\x00-\x7f]{3}", guess):
+            raise InputError(f"{path}: line {line} is not UTF-8, and its code page is unknown; save the file as UTF-8.")
+        message = f"{path} is not UTF-8, so it was read as Windows-1252. If {guess} is wrong, save it as UTF-8."
+        warnings.warn(message, HybridprecWarning, stacklevel=4)
+    return text.translate(_WESTERN)
+
+
+def _outside_strings(text: str, replacements: Mapping[int, Any]) -> str:
+    parts = _STRING_OR_COMMENT.split(text)
+    parts[::2] = [part.translate(replacements) for part in parts[::2]]
+    return "".join(parts)
+
+
+def _explained(error: Exception, text: str) -> str:
+    """The parser's complaint, the line that it is about, and the likely mend."""
+    place = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+    if re.match("Cannot (overwrite|declare)", str(error)):
+        hint = "Give each key and table once; a table that repeats takes double brackets, such as [[user]]."
+    else:
+        hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line.partition(" #")[0])), "")
+    return f"{str(error)[:200]}: {line.strip()[:80]!r}. {hint}".rstrip()

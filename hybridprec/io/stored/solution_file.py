@@ -1,0 +1,121 @@
+"""Save and load a solution with its network. docs/file-format.md describes the layout."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ...model.design import Precoders, named, stacked
+from ...model.instance import Instance
+from ...model.record import ShadowPrice, SolutionRecord, Status
+from ...support.errors import InputError
+from .. import hdf5
+from ..paths import PathLike
+from .network_group import (
+    network_fields,
+    numbered,
+    option_fields,
+    pair_table,
+    read_fields,
+    read_network,
+    read_options,
+    write_fields,
+)
+
+FORMAT = "hybridprec solution"
+FORMAT_VERSION = 1
+
+
+def write_solution(solution: SolutionRecord, path: PathLike) -> None:
+    """Write the solution, its network, its options and its upper bound to an HDF5 file, atomically."""
+    if str(path).lower().endswith(".mat"):
+        raise InputError(f"{path} would be HDF5, which MATLAB's load cannot read; name it .h5, or use export_mat.")
+    instance = Instance.of(solution.network, solution.options)
+    with hdf5.writing(path, FORMAT, FORMAT_VERSION) as file:
+        groups = {
+            "network": network_fields(solution.network, instance),
+            "options": option_fields(solution.options, [errh.name for errh in instance.errhs]),
+            "solution": _solution_fields(solution, instance),
+            "versions": solution.versions or hdf5.package_versions(),
+        }
+        write_fields(file, groups)
+        hdf5.write_texts(file["solution"], "notes", solution.notes)
+
+
+def read_solution(path: PathLike) -> SolutionRecord:
+    """Read a file that `Solution.save` wrote. Its network is the result's `network`."""
+    with hdf5.reading(path, FORMAT, FORMAT_VERSION) as file:
+        try:
+            return _record_of(file)
+        except InputError as error:
+            raise InputError(f"{path} holds a solution that cannot be used: {error}") from None
+
+
+def is_solution_file(path: PathLike) -> bool:
+    if not h5py.is_hdf5(path):
+        return False
+    with hdf5.reading(path) as file:
+        return hdf5.text(file.attrs.get("format")) == FORMAT
+
+
+def _solution_fields(solution: SolutionRecord, instance: Instance) -> dict[str, Any]:
+    errhs = {}
+    for number, (errh, analog, digital, covariance) in enumerate(zip(instance.errhs, *stacked(instance, solution))):
+        assigned = solution.assignment.get(errh.name)
+        errhs[str(number)] = {
+            "analog": analog,
+            "digital": digital,
+            "quantization": covariance,
+            "assignment": None if assigned is None else pair_table(assigned),
+            "shadow_price": solution.shadow_prices.get(errh.name),
+        }
+    scalars = ("min_rate", "upper_bound", "status", "iterations", "seconds", "backend", "polish_gain")
+    return {
+        **{key: getattr(solution, key) for key in scalars},
+        "rates": solution.rates,
+        "history": np.asarray(solution.history, dtype=float),
+        "stream_subfiles": np.array(instance.subfiles, dtype=np.int64)[instance.subfile_of_stream],
+        "errhs": errhs,
+    }
+
+
+def _record_of(file: h5py.File) -> SolutionRecord:
+    net = read_network(file["network"])
+    names = list(net.errhs)
+    options = read_options(file["options"], names)
+    instance = Instance.of(net, options)
+    fields = read_fields(file["solution"])
+    errhs = dict(zip(names, map(read_fields, numbered(file["solution/errhs"])), strict=True))
+    streams = len(instance.subfile_of_stream)
+    if any(errh["digital"].shape[1] != streams for errh in errhs.values()):
+        raise InputError(f"a digital precoder does not have the {streams} columns that the requests need.")
+    design = named(instance, Precoders(*([errh[kind] for errh in errhs.values()] for kind in Precoders._fields)))
+    stacked(instance, design)  # refuses wrong shapes and NaN
+    return SolutionRecord(
+        **vars(design),
+        network=net,
+        options=options,
+        rates=fields["rates"].astype(float).reshape(net.library.files, net.library.subfiles),
+        min_rate=float(fields["min_rate"]),
+        assignment={
+            name: tuple((int(file), int(part)) for file, part in errh["assignment"])
+            for name, errh in errhs.items()
+            if "assignment" in errh
+        },
+        status=Status(fields["status"]),
+        history=fields["history"].astype(float).reshape(-1),
+        bound=float(fields["upper_bound"]),
+        iterations=int(fields["iterations"]),
+        seconds=float(fields["seconds"]),
+        backend=str(fields["backend"]),
+        polish_gain=fields.get("polish_gain"),
+        notes=tuple(map(hdf5.text, fields["notes"])),
+        shadow_prices={
+            name: ShadowPrice(*map(float, errh["shadow_price"]))
+            for name, errh in errhs.items()
+            if "shadow_price" in errh
+        },
+        versions=read_fields(file["versions"]),
+    )

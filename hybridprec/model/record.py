@@ -1,0 +1,106 @@
+"""A solved problem as plain data, which the evaluator and the file formats share."""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..network.network import Network
+from ..support.values import Array, Subfile
+from .design import Design
+from .options import Options
+
+
+class Status(enum.StrEnum):
+    """Why a solve ended. The design is feasible in every case."""
+
+    OPTIMAL = "optimal"
+    CONVERGED = "converged"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+    SOLVER_FAILED = "solver_failed"
+
+    @property
+    def advice(self) -> str:
+        """What the status means, and what to do about it."""
+        return {
+            Status.OPTIMAL: "the rate meets a proven upper bound",
+            Status.CONVERGED: "the method's stopping rule holds; more starts may find a better local optimum",
+            Status.ITERATION_LIMIT: "the rate was still rising; raise max_iterations or continue with start=",
+            Status.TIME_LIMIT: "time ran out; raise time_limit or continue with start=",
+            Status.INTERRUPTED: "this is the best design found before the interrupt; continue with start=",
+            Status.SOLVER_FAILED: "the conic back end kept failing; this is the best design so far; see the notes",
+        }[self]
+
+
+class ShadowPrice(NamedTuple):
+    """The minimum rate, in bit/symbol, that one eRRH's extra resources would add, to first order."""
+
+    fronthaul: float  # per bit/symbol of fronthaul
+    power: float  # per dB of power
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class SolutionRecord(Design):
+    """The fields of a `Solution`, which documents them."""
+
+    network: Network
+    options: Options
+    rates: Array
+    min_rate: float
+    assignment: Mapping[str, tuple[Subfile, ...]]
+    status: Status
+    history: Array
+    # A proven bound, or a function that computes one when it is first needed.
+    bound: float | Callable[[], float]
+    iterations: int = 0
+    seconds: float = 0.0
+    backend: str = ""
+    polish_gain: float | None = None
+    notes: tuple[str, ...] = ()
+    shadow_prices: Mapping[str, ShadowPrice] = field(default_factory=dict)
+    versions: Mapping[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def upper_bound(self) -> float:
+        """No design for this network and these options has a higher `min_rate`. Computed when first asked for."""
+        return float(self.bound() if callable(self.bound) else self.bound)
+
+    @property
+    def gap(self) -> float:
+        """The largest fraction by which `min_rate` can lie below the optimum."""
+        return max(1 - self.min_rate / self.upper_bound, 0.0) if self.upper_bound > 0 else 0.0
+
+    @property
+    def user_rates(self) -> dict[str, float]:
+        """The rate of each user's file."""
+        return user_rates(self.network, self.rates)
+
+    @property
+    def delivery_time(self) -> float:
+        """The transmission intervals until every user has its whole file."""
+        return delivery_time(self.network, self.rates)
+
+
+def user_rates(net: Network, rates: Array) -> dict[str, float]:
+    return {name: float(rates[user.request].sum()) for name, user in net.users.items()}
+
+
+def delivery_time(net: Network, rates: Array) -> float:
+    # Subfiles have equal sizes, and rate left unused by a finished subfile is taken to pass to the rest of its file.
+    slowest = min(user_rates(net, rates).values())
+    return net.library.file_size / slowest if slowest > 0 else np.inf
+
+
+def rate_table(net: Network, subfiles: tuple[Subfile, ...], rates: Array) -> Array:
+    """Spread [subfile] rates over the whole library's [file, subfile] table."""
+    library = net.library
+    table = np.zeros((library.files, library.subfiles))
+    table[tuple(zip(*subfiles))] = rates
+    return table

@@ -1,0 +1,1 @@
+"""Nodes, the graph, channel models, cache policies and random networks."""

@@ -1,0 +1,148 @@
+"""Checked descriptions of the library, an eRRH and a user."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..support import limits, values
+from ..support.errors import InputError
+from ..support.values import Array, Subfile
+
+CONNECTIONS = ("full", "partial")
+
+
+@dataclass(frozen=True)
+class Library:
+    """The files at the BBU. `streams` is one count for all subfiles, or a [file, subfile] table."""
+
+    files: int
+    subfiles: int
+    file_size: float
+    streams: int | Array
+
+    @classmethod
+    def checked(cls, given: Mapping[str, Any]) -> Library:
+        files = values.whole(given.get("files"), "files", most=limits.MAX_FILES)
+        subfiles = values.whole(given.get("subfiles", 1), "subfiles", most=limits.MAX_SUBFILES)
+        file_size = values.amount(given.get("file_size"), "file_size", zero=False, infinite=True)
+        return cls(files, subfiles, file_size, _checked_streams(given.get("streams", 1), files, subfiles))
+
+    def streams_of(self, subfile: Subfile) -> int:
+        return self.streams if isinstance(self.streams, int) else int(self.streams[subfile])
+
+
+def _checked_streams(streams: Any, files: int, subfiles: int) -> int | Array:
+    def count(value: Any) -> int:
+        return values.whole(value, "streams", most=limits.MAX_STREAMS)
+
+    if isinstance(streams, Mapping):
+        table = np.ones((files, subfiles), dtype=int)
+        for entry, value in streams.items():
+            for subfile in values.subfile_set([entry], "streams", files, subfiles):
+                table[subfile] = count(value)
+        return table
+    if not isinstance(streams, list | tuple | np.ndarray):
+        return count(streams)
+    given = np.array(streams, dtype=object)
+    if given.shape not in ((subfiles,), (files, subfiles)):
+        raise InputError(
+            f"streams has shape {given.shape}; give one count, {subfiles} counts (one per subfile), "
+            f"or a {files} x {subfiles} table (file, subfile)."
+        )
+    counts = np.array([count(value) for value in given.flat]).reshape(given.shape)
+    return np.broadcast_to(counts, (files, subfiles)).copy()
+
+
+@dataclass(frozen=True)
+class Errh:
+    """An edge radio head. The fields are the arguments of `Network.add_errh`, with linear powers."""
+
+    name: str
+    antennas: int
+    rf_chains: int
+    power: float
+    fronthaul: float
+    cache: frozenset[Subfile]
+    position: tuple[float, ...] | None
+    phase_bits: int | None
+    connection: str
+    antenna_power: tuple[float, ...] | None
+
+    @classmethod
+    def checked(cls, name: str, given: Mapping[str, Any], library: Library) -> Errh:
+        who = f"eRRH {name!r}"
+        antennas = values.whole(given.get("antennas"), f"{who}: antennas", most=limits.MAX_ANTENNAS)
+        cache, bits = given.get("cache"), given.get("phase_bits")
+        return cls(
+            name=name,
+            antennas=antennas,
+            rf_chains=_checked_chains(given.get("rf_chains"), who, antennas),
+            power=values.power(given.get("power"), f"{who}: power"),
+            fronthaul=values.amount(given.get("fronthaul"), f"{who}: fronthaul", infinite=True),
+            cache=values.subfile_set(() if cache is None else cache, f"{who}: cache", library.files, library.subfiles),
+            position=values.position(given.get("position"), f"{who}: position"),
+            phase_bits=None if bits is None else values.whole(bits, f"{who}: phase_bits", most=limits.MAX_PHASE_BITS),
+            connection=values.choice(given.get("connection", "full"), f"{who}: connection", CONNECTIONS),
+            antenna_power=_checked_antenna_power(given.get("antenna_power"), f"{who}: antenna_power", antennas),
+        )
+
+    def wiring(self) -> Array:
+        """(antennas, rf_chains), true where a phase shifter exists. Subarrays are contiguous and near-equal."""
+        if self.connection == "full":
+            return np.ones((self.antennas, self.rf_chains), dtype=bool)
+        chain = np.arange(self.antennas) * self.rf_chains // self.antennas
+        return chain[:, None] == np.arange(self.rf_chains)
+
+    def analog_from(self, phases: Array) -> Array:
+        """The analog precoder nearest to these phases that the hardware can set."""
+        if self.phase_bits is not None:
+            step = 2 * np.pi / 2**self.phase_bits
+            phases = step * np.round(phases / step)
+        return self.wiring() * np.exp(1j * phases)
+
+
+def _checked_chains(chains: Any, who: str, antennas: int) -> int:
+    count = values.whole(chains, f"{who}: rf_chains")
+    if count > antennas:
+        raise InputError(f"{who}: rf_chains is {count}, more than its {antennas} antennas; give at most {antennas}.")
+    return count
+
+
+def _checked_antenna_power(limit: Any, what: str, antennas: int) -> tuple[float, ...] | None:
+    if limit is None:
+        return None
+    if not isinstance(limit, list | tuple | np.ndarray):
+        return (values.power(limit, what, zero=False),) * antennas
+    if len(limit) != antennas:
+        raise InputError(f"{what} has {len(limit)} entries; give one limit, or one for each of {antennas} antennas.")
+    return tuple(values.power(entry, what, zero=False) for entry in limit)
+
+
+@dataclass(frozen=True)
+class User:
+    """A receiver. The fields are the arguments of `Network.add_user`, with linear noise."""
+
+    name: str
+    antennas: int
+    request: int
+    noise: float
+    rf_chains: int | None
+    position: tuple[float, ...] | None
+
+    @classmethod
+    def checked(cls, name: str, given: Mapping[str, Any], library: Library) -> User:
+        who = f"user {name!r}"
+        antennas = values.whole(given.get("antennas"), f"{who}: antennas", most=limits.MAX_ANTENNAS)
+        chains = given.get("rf_chains")
+        return cls(
+            name=name,
+            antennas=antennas,
+            request=values.index(given.get("request"), f"{who}: request", library.files, "files"),
+            noise=values.power(given.get("noise", 1.0), f"{who}: noise", zero=False),
+            rf_chains=None if chains is None else _checked_chains(chains, who, antennas),
+            position=values.position(given.get("position"), f"{who}: position"),
+        )

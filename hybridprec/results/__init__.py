@@ -1,0 +1,1 @@
+"""What a user holds: a solution, and its text and HTML reports."""

@@ -1,0 +1,1 @@
+"""Choosing which subfiles travel hard."""

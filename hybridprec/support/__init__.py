@@ -1,0 +1,1 @@
+"""Errors, checks of typed values, size limits and text tables."""
