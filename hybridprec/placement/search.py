@@ -17,9 +17,9 @@ from ..model.instance import Instance
 from ..network import caching
 from ..network.network import Network
 from ..studies.statistics import mean_interval
-from ..studies.tasks import one_thread
 from ..support import values
 from ..support.errors import HybridprecWarning, InputError
+from ..support.threads import one_thread
 from ..support.values import Array, Subfile
 from .estimate import Draw, Estimate, improved, neighbours
 from .trials import FIRST_TRAINING_DRAW, Trials

@@ -19,7 +19,8 @@ from ..model.record import ShadowPrice, Status, rate_table
 from ..network.network import Network
 from ..results.solution import Interrupted, Solution
 from ..support.errors import HybridprecWarning
-from .joint.startup import load_kernels, one_blas_thread
+from ..support.threads import one_blas_thread
+from .joint.startup import load_kernels
 from .monitor import Monitor
 from .planner import Planner, check_combination
 from .result import Result

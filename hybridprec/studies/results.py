@@ -19,6 +19,7 @@ from ..network.network import Network
 from ..results.solution import Solution
 from ..support import values
 from ..support.errors import HybridprecWarning, InputError, suggestion
+from ..support.threads import one_thread
 from ..support.values import Array
 from .csv_file import write_csv
 from .drawing import draw_curves
@@ -28,7 +29,7 @@ from .sources import Source, checksum, source_of, stored_source
 from .statistics import mean_interval
 from .store import stored_records
 from .study import label
-from .tasks import Worker, one_thread
+from .tasks import Worker
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,16 +9,16 @@ import threading
 import time
 import warnings
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import cloudpickle
-from threadpoolctl import ThreadpoolController
 
 from ..model.options import BASELINES
 from ..network.network import Network
 from ..network.random_network import random_network
 from ..results.solution import Solution
 from ..support.errors import HybridprecError
+from ..support.threads import one_thread
 from ..version import __version__
 from .records import FAILED, Outcome
 from .sources import Source, checksum
@@ -125,18 +125,6 @@ def _recorded_warnings() -> Iterator[list[str]]:
             warnings.simplefilter("ignore", category)
         warnings.showwarning = lambda message, *_, **__: messages.append(str(message))
         yield messages
-
-
-def one_thread() -> Any:
-    """A context with one BLAS thread: faster on small matrices, and the same rounding in every engine."""
-    return _thread_pools().limit(limits=1)
-
-
-@functools.cache
-def _thread_pools() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  (it brings its own BLAS, which must be loaded to be found)
-
-    return ThreadpoolController()
 
 
 def fill_kernel_cache() -> None:

@@ -4,12 +4,8 @@ from __future__ import annotations
 
 import subprocess
 import sys
-from contextlib import AbstractContextManager, suppress
+from contextlib import suppress
 from functools import cache
-from typing import Any
-
-import scipy.linalg  # noqa: F401  (loads the BLAS that Numba calls, so that its threads can be limited)
-from threadpoolctl import ThreadpoolController
 
 from ...model.instance import Instance
 from ...model.options import Options
@@ -47,13 +43,3 @@ def tiny_solve() -> None:
     options = Options(max_iterations=1)
     tiny = random_network(errhs=1, users=1, antennas=2, user_antennas=2)
     run_joint(Instance.of(tiny, options), options, Monitor(), warm=[], fresh=1)
-
-
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """The matrices are too small to gain from threads, and the thread count would change the rounding."""
-    return _thread_pools().limit(limits=1, user_api="blas")
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
