@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
@@ -15,10 +16,33 @@ from .errors import InputError, suggestion
 Array: TypeAlias = NDArray[Any]
 Subfile: TypeAlias = tuple[int, int]
 
-_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\S*)\s*")
+_QUANTITY = re.compile(r"\s*+([-+]?(?>\d+\.?\d*|\.\d+)(?:[eE][-+]?\d++)?)\s*+(\S*+)\s*+")
 _DECIBEL_OFFSETS = {"db": 0.0, "dbw": 0.0, "dbm": -30.0}
-_WATTS = {"": 1.0, "W": 1.0, "w": 1.0, "kW": 1e3, "mW": 1e-3, "uW": 1e-6, "µW": 1e-6, "nW": 1e-9, "pW": 1e-12}
+_WATTS = {"": 1.0, "W": 1.0, "w": 1.0, "kW": 1e3, "mW": 1e-3, "uW": 1e-6, "nW": 1e-9, "pW": 1e-12}
 _NUMBERS = (int, float, np.integer, np.floating)
+# Hyphens, dashes and minus signs; the Greek mu, to which the micro sign folds; marks that have no width.
+_LOOK_ALIKES = str.maketrans(
+    "\u2010\u2011\u2012\u2013\u2014\u2212\u02d7\u2796\u03bc",
+    "--------u",
+    "\u00ad\u200b\u200c\u200d\u200e\u200f\u202a\u202c\u2060\ufeff",
+)
+# Not superscripts or fractions: Unicode would fold ten squared to 102.
+_SAME_MEANING = ("<wide>", "<small>", "<font>", "<square>", "<noBreak>")
+
+
+def plain(text: str) -> str:
+    """Typed numbers and units with ASCII in the place of look-alikes: mu, minus signs, wide digits, odd spaces.
+
+    Not for names, which keep their characters.
+    """
+    return text if text.isascii() else "".join(map(_folded, text)).translate(_LOOK_ALIKES)
+
+
+def _folded(character: str) -> str:
+    is_alike = character.isspace() or character in "\N{MICRO SIGN}\N{KELVIN SIGN}"
+    if is_alike or unicodedata.decomposition(character).startswith(_SAME_MEANING):
+        return unicodedata.normalize("NFKC", character)
+    return str(unicodedata.decimal(character, character))
 
 
 def _is_number(value: object) -> bool:
@@ -26,7 +50,7 @@ def _is_number(value: object) -> bool:
 
 
 def _unquoted(value: object) -> str:
-    return ", without quotes" if isinstance(value, str) and _QUANTITY.fullmatch(value) else ""
+    return ", without quotes" if isinstance(value, str) and _QUANTITY.fullmatch(plain(value)) else ""
 
 
 def whole(value: Any, what: str, least: int = 1, most: float = math.inf) -> int:
@@ -42,7 +66,7 @@ def whole(value: Any, what: str, least: int = 1, most: float = math.inf) -> int:
 
 def amount(value: Any, what: str, *, zero: bool = True, infinite: bool = False) -> float:
     """A real number that is not negative. `"inf"` counts as infinity."""
-    if isinstance(value, str) and value.strip().lower() in ("inf", "infinity"):
+    if isinstance(value, str) and plain(value).strip().lower() in ("inf", "infinity", "\N{INFINITY}"):
         value = math.inf
     if not _is_number(value) or math.isnan(value):
         raise InputError(f"{what} is {value!r}; give a number{_unquoted(value)}.")
@@ -56,7 +80,7 @@ def amount(value: Any, what: str, *, zero: bool = True, infinite: bool = False) 
 def power(value: Any, what: str, *, zero: bool = True) -> float:
     """A linear power, from a number or from text such as "20 dB", "30 dBm" or "1 W"."""
     if isinstance(value, str):
-        match = _QUANTITY.fullmatch(value.replace("\N{MINUS SIGN}", "-"))
+        match = _QUANTITY.fullmatch(plain(value))
         if match and match[2].lower() in _DECIBEL_OFFSETS:
             bels = (float(match[1]) + _DECIBEL_OFFSETS[match[2].lower()]) / 10
             value = 10**bels if bels < 300 else math.inf
