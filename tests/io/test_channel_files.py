@@ -97,6 +97,7 @@ def test_a_cube_with_equal_sides_keeps_its_orientation(write, path):
         ("quadriga", "uertcs", {"snapshot": 1, "subcarrier": 2}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*stacked base stations")
 def test_layouts(layout, order, picks, write, path):
     lengths, chosen = dict(zip("uertscd", (2, 3, 4, 5, 6, 7, 8))), {"s": 1, "c": 2, "d": 1}
     stored = noise(*(lengths[axis] for axis in order))

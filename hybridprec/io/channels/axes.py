@@ -2,103 +2,110 @@
 
 from __future__ import annotations
 
+import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
 
 from ...support import values
 from ...support.errors import InputError
-from .variables import as_vector, is_cells
+from .cells import as_vector, is_cells
 
-KEPT = ("user", "errh", "rx", "tx")
-CHOSEN = ("subcarrier", "snapshot", "draw")
-# Braces mark the axes that are usually cells or lists. A single array may lack them.
-LAYOUTS = {
-    "sionna-rt": "user,rx,errh,tx,snapshot,subcarrier",
-    "sionna-phy": "draw,user,rx,errh,tx,snapshot,subcarrier",
-    "deepmimo": "{errh},user,rx,tx,subcarrier",
-    "quadriga": "{user,errh},rx,tx,subcarrier,snapshot",
-}
-_HOW = (
-    f'axes= (--axes), such as "user,errh,rx,tx", from the names {", ".join(KEPT + CHOSEN)}, '
-    f"or a layout= (--layout) from {', '.join(LAYOUTS)}"
-)
+NODES = ("user", "errh")
+CHOSEN = ("draw", "snapshot", "subcarrier")
+ANTENNAS = ("rx", "tx")
+SUMMED = ("path", "part")
+NAMES = (*NODES, *CHOSEN, *ANTENNAS, *SUMMED)
+
+Group: TypeAlias = tuple[str, ...]  # the names that share one stored axis, the slowest first
 
 
 @dataclass(frozen=True)
 class Axes:
-    """Names for the axes of the grid of cells (none for a single array), and for those of each array."""
+    """Names for stored axes, in their order."""
 
-    grid: dict[str, int]  # with their lengths
-    inner: tuple[str, ...]
+    groups: tuple[Group, ...]
+    braced: int = 0  # how many of the first are marked as those of cells
+    sizes: Mapping[str, int] = field(default_factory=dict)
 
-    def of(self, shape: tuple[int, ...], matlab: bool) -> list[str | None] | None:
-        """The name of each axis of one array: None for a spare one of length 1. None for all if it does not fit."""
-        names: list[str | None] = list(self.inner)
-        if len(shape) <= len(names):
-            return names[: len(shape)] if matlab or len(shape) == len(names) else None
-        if all(length == 1 for length in shape[len(names) :]):
-            return names + [None] * (len(shape) - len(names))
-        if sum(length != 1 for length in shape) == len(names):
-            return [None if length == 1 else names.pop(0) for length in shape]
+    @classmethod
+    def parsed(cls, written: Any, sizes: Any = None) -> Axes:
+        """From text such as "{user},(errh tx),draw", or a list of names."""
+        text = ",".join(map(str, written)) if isinstance(written, list | tuple) else written
+        if not isinstance(text, str):
+            raise InputError(f'axes is {written!r}; give names in quotes, such as "user,errh,rx,tx".')
+        if "{" in text and not re.match(r"\s*\{.*\}", text):
+            raise InputError(f'axes is {text!r}; put the cell axes first, as in "{{user,errh}},rx,tx".')
+        known = _checked_sizes(sizes)
+        # Without a size to split by, or round the whole list, parentheses are only punctuation.
+        is_plain = re.fullmatch(r"\s*\([^()]*,[^()]*\)\s*", text) or not (known or "part" in text.lower())
+        words = re.findall(r"\([^()]*\)|[^\s,;{}\[\]()]+", re.sub("[()]", " ", text) if is_plain else text)
+        groups = tuple(
+            tuple(values.choice(name, "a name in axes", NAMES) for name in re.findall(r"[^\s,;()]+", word.lower()))
+            for word in words
+        )
+        axes = cls(groups, len(re.findall(r"\w+", text.rpartition("}")[0])), known)
+        if repeated := [name for name in axes.names if axes.names.count(name) > 1]:
+            raise InputError(f"axes is {text!r}, with {repeated[0]!r} twice; name each axis once.")
+        if stray := [name for name in known if name not in axes.names]:
+            raise InputError(f"sizes has {stray[0]!r}, which the axes ({text}) do not name; remove it.")
+        return axes
+
+    @property
+    def names(self) -> list[str]:
+        return [name for group in self.groups for name in group]
+
+    def split(self, data: Any, most: int) -> tuple[dict[str, int], Axes] | None:
+        """The lengths of the grid of cells by name, and the axes of the arrays in it, which have up to `most`."""
+        if not is_cells(data):
+            lacks_grid = most <= len(self.groups) - self.braced
+            return {}, Axes(self.groups[self.braced if lacks_grid else 0 :], sizes=self.sizes)
+        shape = data.shape
+        # A MATLAB cell vector has two axes, which may be named as two or as one.
+        names_all = len(self.groups) >= len(shape) + most and self._can_be_cells(len(shape))
+        if self.braced != len(shape) and (self.braced or not names_all):
+            shape = as_vector(shape)
+        if self.braced not in (0, len(shape)) or not self._can_be_cells(len(shape)):
+            return None
+        grid: dict[str, int] = {}
+        for group, length in zip(self.groups, shape):
+            grid |= self.lengths(group, length)
+        return grid, Axes(self.groups[len(shape) :], sizes=self.sizes)
+
+    def of(self, shape: tuple[int, ...], matlab: bool) -> list[Group] | None:
+        """The names on each axis of one array: none on a spare one of length 1. None for all if it does not fit."""
+        groups = list(self.groups)
+        if len(shape) <= len(groups):
+            return groups[: len(shape)] if matlab or len(shape) == len(groups) else None
+        if all(length == 1 for length in shape[len(groups) :]):
+            return groups + [()] * (len(shape) - len(groups))
+        if sum(length != 1 for length in shape) == len(groups):
+            return [() if length == 1 else groups.pop(0) for length in shape]
         return None
 
+    def lengths(self, group: Group, length: int) -> dict[str, int]:
+        """The lengths of the names that share a stored axis of this length."""
+        sizes, written = {"part": 2, **self.sizes}, f"({' '.join(group)})" if group[1:] else "".join(group)
+        unknown = [name for name in group if name not in sizes]
+        if len(unknown) > 1:
+            raise InputError(f"the axis {written} cannot be split; give all its lengths but one in sizes= (--sizes).")
+        known = math.prod(sizes.get(name, 1) for name in group)
+        if length % known or (not unknown and length != known):
+            given = ", ".join(f"{name} = {sizes[name]}" for name in group if name in sizes)
+            raise InputError(f"the axis {written} has length {length}, which does not fit {given}; check the axes.")
+        return {name: sizes.get(name, length // known) for name in group}
 
-def fitted_axes(label: str, data: Any, layout: str | None, axes: str | Sequence[str] | None, matlab: bool) -> Axes:
-    """The axes that the user named, checked against the data."""
-    if layout is not None and axes is not None:
-        raise InputError("layout and axes both say which axis is which; give only one of them.")
-    shapes = [entry.shape for entry in (data.flat if is_cells(data) else [data]) if 0 not in entry.shape]
-    if not shapes:
-        raise InputError(f"{label} is empty; give an array with channels in it.")
-    found = _described(label, data, shapes)
-    if layout is None and axes is None:
-        one_cell = ' Cell axes come first; variable="NAME[0]" takes one cell alone.' if is_cells(data) else ""
-        raise InputError(f"{found}. Say which axis is which with {_HOW}.{one_cell}")
-    written = axes if layout is None else LAYOUTS[values.choice(layout, "layout", list(LAYOUTS))]
-    names, braced = _parsed(written)
-    most = max(map(len, shapes))
-    fitted: Axes | None
-    if is_cells(data):
-        fitted = _with_grid(data.shape, names, braced, most)
-    else:
-        fitted = Axes({}, names[braced:] if most <= len(names) - braced else names)
-    # A layout names every axis, so one that is left over shows that the layout is wrong.
-    if not fitted or any(fitted.of(s, matlab) is None for s in shapes) or (layout and most > len(fitted.inner)):
-        given = f"the layout {layout!r} has" if layout else "axes names"
-        raise InputError(f"{found}, but {given} {len(names)} axes ({written}). Name each axis once with {_HOW}.")
-    return fitted
+    def _can_be_cells(self, count: int) -> bool:
+        return len(self.groups) >= count and not any(set(ANTENNAS) & set(group) for group in self.groups[:count])
 
 
-def _with_grid(shape: tuple[int, ...], names: tuple[str, ...], braced: int, inner: int) -> Axes | None:
-    # A MATLAB cell vector has two axes, which may be named as two or as one.
-    names_all = len(names) >= len(shape) + inner and not {"rx", "tx"} & set(names[: len(shape)])
-    if braced != len(shape) and (braced or not names_all):
-        shape = as_vector(shape)
-    if braced not in (0, len(shape)) or len(names) < len(shape) or {"rx", "tx"} & set(names[: len(shape)]):
-        return None
-    return Axes(dict(zip(names, shape)), names[len(shape) :])
-
-
-def _parsed(axes: Any) -> tuple[tuple[str, ...], int]:
-    """The names, and how many of them are in braces."""
-    if isinstance(axes, list | tuple):
-        axes = ",".join(map(str, axes))
-    if not isinstance(axes, str):
-        raise InputError(f"axes is {axes!r}; give {_HOW}.")
-    words = re.findall(r"[^\s,;{}\[\]()]+", axes.lower())
-    names = tuple(values.choice(word, "a name in axes", KEPT + CHOSEN) for word in words)
-    if repeated := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"axes is {axes!r}, with {repeated[0]!r} twice; name each axis once.")
-    braces = re.match(r"\s*\{(.*)\}", axes)
-    if "{" in axes and not braces:
-        raise InputError(f'axes is {axes!r}; put the cell axes first, as in "{{user,errh}},rx,tx".')
-    return names, len(re.findall(r"\w+", braces[1])) if braces else 0
-
-
-def _described(label: str, data: Any, shapes: list[tuple[int, ...]]) -> str:
-    if not is_cells(data):
-        return f"{label} has shape {data.shape}"
-    distinct = [str(shape) for shape in dict.fromkeys(shapes)]
-    return f"{label} has {data.shape} cells of shape {', '.join(distinct[:4])}{', ...' if distinct[4:] else ''}"
+def _checked_sizes(sizes: Any) -> dict[str, int]:
+    if isinstance(sizes, str) and re.fullmatch(r"(?:[\s,]*[a-z]+\s*[=:]\s*\d+)+\s*", sizes):
+        sizes = {name: int(length) for name, length in re.findall(r"([a-z]+)\s*[=:]\s*(\d+)", sizes)}
+    if not isinstance(sizes, Mapping | None):
+        raise InputError(f'sizes is {sizes!r}; give lengths by name, such as {{"tx": 4}}, or tx=4 as a flag.')
+    return {
+        values.choice(name, "a name in sizes", NAMES[:-1]): values.whole(length, f"the size of {name}")
+        for name, length in (sizes or {}).items()
+    }

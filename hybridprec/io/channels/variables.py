@@ -1,37 +1,21 @@
-"""What a channel file holds: its variables by name, and the choice among them."""
+"""What a channel file holds: a tree of arrays, cells and structs, and the choice of one variable in it."""
 
 from __future__ import annotations
 
 import fnmatch
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
-
-import numpy as np
 
 from ...support import values
 from ...support.errors import InputError, suggestion
-from ...support.values import Array
-from ..hdf5 import check_size
+from .cells import as_vector, cells_of, is_cells
+from .nodes import DEEPEST, Variable, as_node, opened
 
-NUMERIC_KINDS = "iufc"
-MAX_CELLS = 4_000_000
-
-
-@dataclass(frozen=True)
-class Variable:
-    """One array, or one grid of arrays ("cells"), that is read only if it is chosen.
-
-    `read` gives an object array for cells, and otherwise anything with a `shape` that can be sliced like an array.
-    """
-
-    kind: str  # "numeric", "cell", or the name of a type that cannot hold channels
-    shape: tuple[int, ...]
-    read: Callable[[], Any]
-
-    def __str__(self) -> str:
-        return f"{'array' if self.kind == 'numeric' else self.kind} of shape {self.shape}"
+_REAL_WORD = re.compile(r"(?<![A-Za-z])(?:real|re)(?![a-z])|Re(?:al)?(?![a-z])|(?<=[Hh])(?:real|re)$")
+_IMAGINARY_WORDS = {"real": "imag", "re": "im", "Real": "Imag", "Re": "Im"}
 
 
 @dataclass(frozen=True)
@@ -39,125 +23,130 @@ class Contents:
     """The variables of one file, or of data in memory."""
 
     origin: str
-    variables: Mapping[str, Variable]
+    root: Any  # a node, as in `nodes`
     matlab: bool = False  # so arrays have at least two axes, and no further trailing ones of length 1
+    columns: Sequence[str] = ()  # the header of a text matrix
+
+    @cached_property
+    def variables(self) -> dict[str, Variable]:
+        """By name. The field of a struct array, or of structs in cells, counts as cells."""
+        return dict(_listed(self.root, "", (), 0))
 
     def listing(self) -> str:
-        entries = [f"{name} ({variable})" for name, variable in self.variables.items()]
+        entries = [f"{name} ({variable})" if name else str(variable) for name, variable in self.variables.items()]
         more = f" and {len(entries) - 12} more" if len(entries) > 12 else ""
         return f"{self.origin} holds {', '.join(entries[:12]) or 'nothing'}{more}"
 
-    def choose(self, wanted: str | Sequence[str] | None) -> tuple[str, Any]:
-        """A label for messages, and the data of a name, of one cell as in "H[0]", or of several names as cells."""
+    def names(self, wanted: str | Sequence[str] | None) -> str | list[str]:
+        """The one name, or the several, that `variable=` stands for."""
         if wanted is None:
-            wanted = self._only_candidate()
-        if isinstance(wanted, str) and wanted not in self.variables and "*" in wanted:
-            wanted = sorted(fnmatch.filter(self.variables, wanted), key=_natural_order) or wanted
+            return self._only_candidate()
+        if isinstance(wanted, str) and "*" in wanted and wanted not in self.variables:
+            pattern = wanted.lstrip("/").replace("/", ".")
+            found = [name for name in self.variables if fnmatch.fnmatch(name.replace("/", "."), pattern)]
+            return parts_among(found) if len(found) == 2 and parts_among(found) else _in_order(found) or wanted
         if isinstance(wanted, str):
-            return f"{self.origin}: {wanted}".removesuffix(": "), self._read(wanted)
+            return wanted
         if not isinstance(wanted, list | tuple) or not wanted or not all(isinstance(name, str) for name in wanted):
             raise InputError(f"variable is {wanted!r}; give a name or a list of names. {self.listing()}.")
-        return f"{self.origin}: {', '.join(wanted)}", cells_of([self._read(name) for name in wanted], (len(wanted),))
+        return list(wanted)
+
+    def label(self, names: str | list[str]) -> str:
+        return f"{self.origin}: {names if isinstance(names, str) else ', '.join(names)}".removesuffix(": ")
+
+    def read(self, names: str | list[str], keep_lists: bool = False) -> Any:
+        """An array or cells. Several names become cells, and with `keep_lists` so does a list of equal arrays."""
+        if not isinstance(names, str):
+            return cells_of([self.read(name) for name in names], (len(names),))
+
+        def walk(node: Any, path: str, depth: int) -> Any:
+            node = opened(node, keep_lists)
+            if depth > DEEPEST:
+                raise InputError(f"{self.label(names)} is nested past the limit of {DEEPEST} levels; flatten it.")
+            if brackets := re.match(r"\[(\d+(?:, *\d+)*)\]", path):
+                if "," in brackets[1] and brackets[0] == path:
+                    node = walk(node, "", depth + 1)  # so that "H[1,0]" reaches into cells inside cells
+                cell = _one_cell(node, names.removesuffix(path), [int(entry) for entry in brackets[1].split(",")])
+                return walk(cell, path[brackets.end() :], depth + 1)
+            if is_cells(node):
+                return cells_of([walk(entry, path, depth + 1) for entry in node.flat], node.shape)
+            if isinstance(node, Mapping) and (step := _step(node, path)):
+                return walk(step[0], step[1], depth + 1)
+            if not isinstance(node, Mapping | Variable) and (not path or 0 in node.shape):
+                return node
+            raise self._refusal(names, node, path)
+
+        return walk(self.root, names, 0)
+
+    def _refusal(self, name: str, node: Any, path: str) -> InputError:
+        if path:
+            mend = 'Pick a cell as in "H[0]", counting from 0.' if re.search("[{(]", name) else ""
+            return InputError(f"{self.listing()}, but no variable {name!r}. {mend or suggestion(name, self.variables)}")
+        if isinstance(node, Mapping):
+            field = f"{name}.{next(iter(node), 'H')}".lstrip(".")
+            return InputError(f"{self.listing()}. {name!r} is a struct; name a field of it, such as {field!r}.")
+        found = f"{name!r}" if name else "That"
+        return InputError(f"{self.listing()}. {found} is no array of numbers, but holds {node.kind}; name another.")
 
     def _only_candidate(self) -> str:
-        usable = [name for name, variable in self.variables.items() if variable.kind in ("numeric", "cell")]
+        usable = [name for name, variable in self.variables.items() if variable.is_usable]
         if len(usable) > 1:
-            usable = [name for name in usable if not _is_scalar(self.variables[name])] or usable
+            usable = [name for name in usable if not self.variables[name].is_scalar] or usable
         if len(usable) == 1:
             return usable[0]
         if not usable:
             raise InputError(f"{self.listing()}, but no array of numbers; give a file with channels.")
         raise InputError(f"{self.listing()}. Name the channels with variable= (--variable on the command line).")
 
-    def _read(self, wanted: str) -> Any:
-        name = wanted if wanted in self.variables else wanted.lstrip("/")
-        if name not in self.variables and (indexed := re.fullmatch(r"(.+)\[(\d+(?:, *\d+)*)\]", name)):
-            return _one_cell(self._read(indexed[1]), indexed[1], [int(entry) for entry in indexed[2].split(",")])
-        if name not in self.variables:
-            mend = 'Pick a cell as in "H[0]", counting from 0.' if "{" in name else suggestion(name, self.variables)
-            raise InputError(f"{self.listing()}, but no variable {wanted!r}. {mend}")
-        if self.variables[name].kind not in ("numeric", "cell"):
-            raise InputError(f"{self.listing()}. {name!r} is no array of numbers; name another variable.")
-        return self.variables[name].read()
+
+def parts_among(names: Sequence[str], of: str | None = None) -> list[str]:
+    """Two names that differ as "H_re" and "H_im" do, in that order, one of which is `of`; or none."""
+    for name in names:
+        twin = _REAL_WORD.sub(lambda word: _IMAGINARY_WORDS[word[0]], name)
+        if twin != name and twin in names and of in (None, name, twin):
+            return [name, twin]
+    return []
 
 
-def in_memory(data: Any, name: str = "") -> Iterator[tuple[str, Variable]]:
-    """The variables in an array, in lists of arrays, or in a dict or MATLAB struct of those."""
-    if isinstance(data, np.ndarray) and data.dtype.names and data.size == 1:
-        data = {field: data[field].item() for field in data.dtype.names}
-    if isinstance(data, Mapping):
-        for key, value in data.items():
+def _listed(data: Any, name: str, grid: tuple[int, ...], depth: int) -> Iterator[tuple[str, Variable]]:
+    node = as_node(data)
+    variable = Variable.of(node)
+    inside = _inside(node) if depth < DEEPEST and variable.kind in ("cell", "struct") else None
+    if isinstance(inside, Mapping):
+        for key, field in inside.items():
             if not str(key).startswith("__"):
-                yield from in_memory(value, f"{name}.{key}" if name else str(key))
-        return
-    array = as_array(data)
-    yield name, Variable(kind_of(array.dtype), array.shape, lambda: array)
+                yield from _listed(field, f"{name}.{key}" if name else str(key), grid, depth + 1)
+    elif inside is not None:
+        # The first entry that is not empty stands for all.
+        first = next((entry for entry in inside.flat if 0 not in Variable.of(as_node(entry)).shape), None)
+        shape = as_vector(grid) + as_vector(inside.shape) if grid else inside.shape
+        yield from _listed(first, name, shape, depth + 1)
+    elif grid:
+        yield name, Variable("cell" if variable.is_usable else f"{variable.kind} cells", grid, entry=variable.shape)
+    else:
+        yield name, variable
 
 
-def kind_of(dtype: np.dtype[Any]) -> str:
-    if dtype.kind in NUMERIC_KINDS:
-        return "numeric"
-    return {"O": "cell", "U": "text", "S": "text", "V": "struct", "b": "logical"}.get(dtype.kind, dtype.name)
-
-
-def as_array(data: Any) -> Array:
-    """An array of numbers where the data is one, and otherwise cells."""
-    if hasattr(data, "toarray"):
-        check_size(data.shape, "a sparse matrix")
-        return np.asarray(data.toarray())
-    if data is None:
-        return np.zeros((0, 0))
-    if isinstance(data, np.ndarray) and data.dtype == object:
-        return cells_of([as_array(entry) for entry in data.flat], data.shape)
-    if not isinstance(data, list | tuple):
-        return np.asarray(data)
+def _inside(node: Any) -> Any:
     try:
-        array = np.asarray(data)
-        if array.dtype != object:
-            return array
-    except ValueError:
-        pass  # entries of different sizes
-    return cells_of([_as_cell(entry) for entry in data], (len(data),))
+        return opened(node)
+    except InputError:
+        return None  # too large or damaged, which is said if it is chosen
 
 
-def _as_cell(entry: Any) -> Array:
-    # A list of arrays is a row of cells even where this row's sizes happen to agree.
-    if isinstance(entry, list | tuple) and any(isinstance(inner, np.ndarray) for inner in entry):
-        return cells_of([as_array(inner) for inner in entry], (len(entry),))
-    return as_array(entry)
-
-
-def cells_of(entries: Sequence[Any], shape: tuple[int, ...]) -> Array:
-    """An object array of these entries. Cells inside cells, as in H{user}{bs}, become further axes."""
-    inner = next((entry.shape for entry in entries if is_cells(entry)), None)
-    if inner is not None:
-        # Rows that were regular enough to become one array are split again.
-        rows = [entry if is_cells(entry) else _split(entry, inner) for entry in entries]
-        if any(row.shape != inner for row in rows):
-            raise InputError("the cells hold different numbers of matrices; give every link one, empty if blocked.")
-        entries, shape = [entry for row in rows for entry in row.flat], as_vector(shape) + as_vector(inner)
-    cells = np.empty(len(entries), dtype=object)
-    for number, entry in enumerate(entries):
-        cells[number] = entry
-    return cells.reshape(shape)
-
-
-def is_cells(data: Any) -> bool:
-    return isinstance(data, np.ndarray) and data.dtype == object
-
-
-def as_vector(shape: tuple[int, ...]) -> tuple[int, ...]:
-    """MATLAB's (1, n) and (n, 1) as (n,); any other shape as it is."""
-    return (shape[0] * shape[1],) if len(shape) == 2 and 1 in shape else shape
-
-
-def _split(array: Any, grid: tuple[int, ...]) -> Array:
-    if not isinstance(array, np.ndarray) or array.shape[: len(grid)] != grid:
-        return np.empty(0, dtype=object)
-    return cells_of([array[place] for place in np.ndindex(grid)], grid)
+def _step(fields: Mapping[Any, Any], path: str) -> tuple[Any, str] | None:
+    """The field with which a path begins, and the rest. Names may hold dots themselves, so the longest wins."""
+    keys = {str(key): key for key in fields}
+    for rest in (path, path.lstrip("./")):
+        for end in [len(rest), *reversed([mark.start() for mark in re.finditer(r"[./\[]", rest)])]:
+            if rest[:end] in keys:
+                return fields[keys[rest[:end]]], rest[end:]
+    return None
 
 
 def _one_cell(cells: Any, name: str, indices: list[int]) -> Any:
+    if isinstance(cells, Mapping) and not any(indices):
+        return cells  # a struct array of one
     if not is_cells(cells):
         raise InputError(f"{name} is no cell array; drop the brackets, and choose a part with axes= and draw=.")
     shape = as_vector(cells.shape) if len(indices) == 1 else cells.shape
@@ -167,9 +156,6 @@ def _one_cell(cells: Any, name: str, indices: list[int]) -> Any:
     return cells.reshape(shape)[place]
 
 
-def _is_scalar(variable: Variable) -> bool:
-    return variable.kind == "numeric" and all(length == 1 for length in variable.shape)
-
-
-def _natural_order(name: str) -> list[Any]:
-    return [int(part) if number % 2 else part for number, part in enumerate(re.split(r"(\d+)", name))]
+def _in_order(names: list[str]) -> list[str]:
+    """Sorted with numbers by their value, so that bs10 follows bs9."""
+    return sorted(names, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,8 +16,9 @@ from ...network.random_network import _chains
 from ...support import limits, values
 from ...support.errors import InputError, suggestion
 from ...support.values import Array
-from ..channels.channel_file import StoredChannels
-from ..channels.variables import as_array, is_cells
+from ..channels.cells import filled, is_cells, packed
+from ..channels.stored_channels import StoredChannels
+from ..channels.variables import Contents
 
 LIBRARY_KEYS = ("files", "subfiles", "file_size", "streams")
 # The name of each setting, as in `random_network`, and the argument of `add_errh` or `add_user` that it gives.
@@ -41,6 +43,8 @@ _POLICY_KEYS = ("zipf", "cache_policy", "cache_size")
 def network_from_channels(channels: Any, *, seed: int = 0, **settings: Any) -> Network:
     """A network with these channels: an array [user, eRRH, rx, tx], or nested lists [user][eRRH] of matrices.
 
+    In place of (rx, tx), a link may be a stack: (subcarrier, rx, tx) or (sample, subcarrier, rx, tx).
+
     A node's setting is one value for all, a list with one value per node, or a dict by node name.
 
     Args:
@@ -56,15 +60,24 @@ def network_from_channels(channels: Any, *, seed: int = 0, **settings: Any) -> N
     Example:
         >>> net = network_from_channels(np.ones((3, 2, 1, 8)), power="20 dB", fronthaul=[5, 10], rf_chains=2)
     """
-    data = as_array(channels)
-    if data.ndim != (2 if is_cells(data) else 4):
-        raise InputError(
-            f"the channels are a {type(channels).__name__} of shape {data.shape}; give an array [user, eRRH, rx, tx] "
-            "or lists [user][eRRH] of (rx, tx) matrices. load_channels reads files and other orders of axes."
-        )
-    links = StoredChannels(data, axes="user,errh,rx,tx").links()
+    links = _links(channels)
     plan = Plan({}, [{} for _ in range(links.shape[1])], [{} for _ in links], links)
     return plan.with_settings(settings, seed)
+
+
+def _links(channels: Any) -> Array:
+    data = None if isinstance(channels, str | os.PathLike | Mapping) else Contents("the channels", channels).read("")
+    if data is None or data.ndim not in ((2,) if is_cells(data) else (4, 5, 6)):
+        shape = "" if data is None else f" of shape {data.shape}"
+        raise InputError(
+            f"the channels are a {type(channels).__name__}{shape}; give an array [user, eRRH, rx, tx] "
+            "or lists [user][eRRH] of (rx, tx) matrices. load_channels reads files and other orders of axes."
+        )
+    depth = max((link.ndim for link in filled(data)), default=2) if is_cells(data) else data.ndim - 2
+    if is_cells(data) and depth > 2:
+        data = packed([link.reshape((1,) * (depth - link.ndim) + link.shape) for link in data.flat], data.shape)
+    stack = ("draw", "subcarrier")[max(4 - depth, 0) :]
+    return StoredChannels(data, axes=("user", "errh", *stack, "rx", "tx")).links(dict.fromkeys(stack, "all"))
 
 
 @dataclass
@@ -74,7 +87,7 @@ class Plan:
     library: dict[str, Any]
     errhs: list[dict[str, Any]]
     users: list[dict[str, Any]]
-    links: Array | None = field(default=None, repr=False)  # [user, eRRH] of matrices
+    links: Array | None = field(default=None, repr=False)  # [user, eRRH] of matrices or their stacks
 
     def __post_init__(self) -> None:
         for kind, nodes in (("errh", self.errhs), ("user", self.users)):
@@ -123,10 +136,10 @@ class Plan:
         enough = max((int(request) + 1 for request in requests if 0 <= request < limits.MAX_FILES), default=1)
         net = Network(**{"files": enough, **_given(self.library)})
         for number, errh in enumerate(self.errhs):
-            shown = {} if self.links is None else {"antennas": self.links[0, number].shape[1]}
+            shown = {} if self.links is None else {"antennas": self.links[0, number].shape[-1]}
             _add_errh(net, {"power": 1.0, "fronthaul": math.inf, **shown, **_given(errh)}, cache_rng)
         for number, user in enumerate(users):
-            net.add_user(**{"antennas": 1 if self.links is None else len(self.links[number, 0]), **user})
+            net.add_user(**{"antennas": 1 if self.links is None else self.links[number, 0].shape[-2], **user})
         if self.links is not None:
             for (row, column), link in np.ndenumerate(self.links):
                 if np.any(link):
@@ -157,7 +170,7 @@ def merged(node: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
 
 
 def _spread(key: str, value: Any, nodes: list[dict[str, Any]], argument: str, kind: str) -> None:
-    names = [node["name"] for node in nodes]
+    names, value = [node["name"] for node in nodes], _without_matlab_axes(key, value)
     if isinstance(value, Mapping):
         by_place = {names.index(values.choice(name, f"a name in {key}", names)): own for name, own in value.items()}
     elif not _is_per_node(key, value, len(nodes)):
@@ -169,6 +182,20 @@ def _spread(key: str, value: Any, nodes: list[dict[str, Any]], argument: str, ki
     for place, own in by_place.items():
         if own is not None or argument != "name":
             nodes[place] = merged(nodes[place], {argument: own})
+
+
+def _without_matlab_axes(key: str, value: Any) -> Any:
+    """`loadmat` gives a number as a (1, 1) array, and a list as (1, K) or (K, 1). Rows of pairs keep their axes."""
+    if not isinstance(value, np.ndarray) or value.ndim != 2 or 1 not in value.shape:
+        return value
+    if value.dtype == object:  # cells, with one entry for each node
+        return [
+            _without_matlab_axes(key, entry.item() if np.size(entry) == 1 and key != "cache" else entry)
+            for entry in value.flat
+        ]
+    if key in ("cache", "errh_positions", "user_positions"):
+        return value
+    return value.item() if value.size == 1 else value.ravel()
 
 
 def _is_per_node(key: str, value: Any, count: int) -> bool:

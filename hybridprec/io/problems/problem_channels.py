@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,6 +14,7 @@ from ...network.nodes import Errh, User
 from ...network.random_network import DEFAULTS
 from ...support import values
 from ...support.errors import InputError
+from ..channels.text_matrix import complex_number
 from ..hdf5 import check_size
 
 MODEL_KEYS = ("paths", "reference_distance", "path_loss_exponent")
@@ -64,7 +64,6 @@ def _complex_entries(written: Any, what: str) -> Any:
         return [_complex_entries(entry, what) for entry in written]
     if not isinstance(written, str):
         return written
-    try:
-        return complex(re.sub(r"i$", "j", re.sub(r"\s*([-+])\s*", r"\1", written.strip().replace("\u2212", "-"))))
-    except ValueError:
-        raise InputError(f'{what} holds {written!r}; give numbers, or text like "0.5-2j".') from None
+    if (number := complex_number(written)) is None:
+        raise InputError(f'{what} holds {written!r}; give numbers, or text like "0.5-2j".')
+    return number

@@ -17,7 +17,8 @@ from ...network.network import Network
 from ...network.random_network import DEFAULTS, random_network
 from ...support import values
 from ...support.errors import InputError
-from ..channels.channel_file import PICK_KEYS, SOURCE_KEYS, StoredChannels
+from ..channels.selection import is_several
+from ..channels.stored_channels import PICK_KEYS, SOURCE_KEYS, StoredChannels
 from ..paths import PathLike, existing_file, relative_path
 from .plan import ERRH_SETTINGS, USER_SETTINGS, Plan, merged
 from .problem_channels import MODEL_KEYS, draw_clustered_channels, set_written_links
@@ -85,6 +86,11 @@ class Problem:
             written = self._channels.get("file")
             base = Path(folder).absolute()
             self._file = None if written is None else relative_path(written, base, "[channels] file")
+            # Delays and frequencies may have files of their own.
+            named = {key: self._channels.get(key) for key in ("delays", "frequencies")}
+            beside = {key: relative_path(name, base, key) for key, name in named.items() if isinstance(name, str)}
+            self._companions = {key: file for key, file in beside.items() if file.suffix and file.is_file()}
+            self._channels = {**self._channels, **self._companions}
 
     @cached_property
     def network(self) -> Network:
@@ -93,7 +99,7 @@ class Problem:
     @property
     def files(self) -> list[Path]:
         """The data files that the problem reads."""
-        return [] if self._file is None else [self._file]
+        return [] if self._file is None else [self._file, *self._companions.values()]
 
     @property
     def draws(self) -> int | None:
@@ -101,7 +107,7 @@ class Problem:
         if "random" in self.tables or "model" in self._channels:
             return None
         with self._named_errors():
-            return 1 if self._file is None else self._stored.length("draw")
+            return self._stored.draws(self._channels) if self._file and not _has_samples(self._channels) else 1
 
     def build(self, draw: int | None = None, **overrides: Any) -> Network:
         """A new network.
@@ -133,9 +139,11 @@ class Problem:
     def _explicit_network(self, channels: dict[str, Any], draw: int | None, overrides: Mapping[str, Any]) -> Network:
         seed, links = values.whole(channels.get("seed", 0), "[channels] seed", least=0), None
         if self._file is not None:
-            picks = {key: channels[key] for key in PICK_KEYS if key in channels}
-            picks |= {} if draw is None else {"draw": draw}
-            links, draw = self._stored.links(**picks), picks.get("draw")
+            if draw is not None and _has_samples(channels) and not is_several(draw):
+                values.index(draw, "draw", 1, "sets of channels, since the file's draws are samples")
+            elif draw is not None:
+                channels["draw"] = draw
+            links, draw = self._stored.links(channels), None if _has_samples(channels) else channels.get("draw")
         elif draw is not None and "model" in channels:
             seed, draw = values.whole(draw, "draw", least=0), None
         elif draw is not None:
@@ -170,6 +178,11 @@ class Problem:
             yield
         except InputError as error:
             raise InputError(f"{self.name}: {error}" if self.name else str(error)) from None
+
+
+def _has_samples(channels: Mapping[str, Any]) -> bool:
+    """Whether the file's draws are the samples of one network, and not a network each."""
+    return is_several(channels.get("draw"))
 
 
 def _overridden(written: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from ...network.caching import CACHING_KEYS
 from ...network.random_network import DEFAULTS
 from ...support import values
 from ...support.errors import InputError
-from ..channels.channel_file import PICK_KEYS, SOURCE_KEYS
+from ..channels.stored_channels import PICK_KEYS, SOURCE_KEYS
 from .plan import ERRH_SETTINGS, LIBRARY_KEYS, SETTINGS, USER_SETTINGS
 from .problem_channels import MODEL_KEYS
 from .toml_file import check_keys
