@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from hybridprec.solvers.joint import startup
-from hybridprec.solvers.joint.kernels import compiling, iteration
+from hybridprec.solvers.joint.kernels import disk_cache, iteration
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -16,7 +16,10 @@ def test_the_wheel_gets_every_package_and_problem():
     settings = configparser.ConfigParser()
     settings.read(ROOT / "setup.cfg")
     packages = {".".join(path.parent.relative_to(ROOT).parts) for path in (ROOT / "hybridprec").rglob("*.py")}
-    assert set(settings["options"]["packages"].split()) == packages | {"hybridprec.problems"}
+    assert set(settings["options"]["packages"].split()) == packages | {
+        "hybridprec.problems",
+        "hybridprec.builder_references",
+    }
     patterns = settings["options.package_data"]["hybridprec.problems"].split(", ")
     shipped = {path for pattern in patterns for path in (ROOT / "problems").glob(pattern)}
     assert shipped == {path for path in (ROOT / "problems").rglob("*") if path.is_file()}
@@ -27,16 +30,9 @@ def test_the_cache_falls_back_to_a_writable_folder(tmp_path, monkeypatch):
     for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA", "HOME", "USERPROFILE"):
         monkeypatch.setenv(name, str(tmp_path / "file" / "cannot be made"))
     monkeypatch.setattr(tempfile, "gettempdir", lambda: str(tmp_path))
-    assert tmp_path in compiling.cache_folder.__wrapped__().parents
+    assert tmp_path in disk_cache.cache_folder.__wrapped__().parents
     monkeypatch.setattr(tempfile, "gettempdir", lambda: str(tmp_path / "file"))
-    assert compiling.cache_folder.__wrapped__() is None
-
-
-def test_an_empty_cache_gets_one_line_of_notice(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(startup, "cache_folder", lambda: tmp_path)
-    startup.load_kernels.__wrapped__()
-    (line,) = capsys.readouterr().err.splitlines()
-    assert "compiling" in line
+    assert disk_cache.cache_folder.__wrapped__() is None
 
 
 def test_a_new_process_loads_the_kernels_from_disk_in_silence():

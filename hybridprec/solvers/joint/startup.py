@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 import subprocess
 import sys
+import threading
 from contextlib import suppress
 from functools import cache
 
@@ -11,20 +13,29 @@ from ...model.instance import Instance
 from ...model.options import Options
 from ...network.random_network import random_network
 from ..monitor import Monitor
-from .kernels.compiling import cache_folder
+from .kernels.disk_cache import NotCachedError, announce, cache_folder, loading_only, storage_obstacle
 from .method import run_joint
+
+_loading = threading.Lock()
 
 
 @cache
 def load_kernels() -> None:
     """Load or compile the kernels, so that no time limit is spent on that."""
-    folder = cache_folder()
-    if folder is None or not any(folder.rglob("*advance*.nbc")):
-        when = "no cache folder is writable, so set NUMBA_CACHE_DIR to one" if folder is None else "this happens once"
-        print(f"hybridprec: compiling the solver, which takes up to a minute; {when}.", file=sys.stderr, flush=True)
-        if folder is not None:
+    with _loading:
+        try:
+            with loading_only():
+                tiny_solve()
+            return
+        except NotCachedError as missing:
+            damage = f"a file in {cache_folder()} was damaged; " if missing.damaged else ""
+        obstacle = storage_obstacle()
+        announce(f"{damage}compiling the solver, which takes up to a minute{'' if obstacle else '; this happens once'}")
+        if obstacle:
+            announce(obstacle)
+        else:
             _fill_cache()
-    tiny_solve()
+        tiny_solve()
 
 
 def _fill_cache() -> None:
@@ -36,7 +47,9 @@ def _fill_cache() -> None:
     script = f"import sys; sys.path[:] = {list(map(str, sys.path))!r}; from {__name__} import tiny_solve; tiny_solve()"
     if sys.executable and not getattr(sys, "frozen", False):
         with suppress(OSError):
-            subprocess.run([sys.executable, "-c", script], stdin=subprocess.DEVNULL, capture_output=True, check=False)
+            child = subprocess.run([sys.executable, "-c", script], stdin=subprocess.DEVNULL, capture_output=True)
+            for notice in re.findall(r"^hybridprec: (.*)\.\s*$", child.stderr.decode(errors="replace"), re.MULTILINE):
+                announce(notice)
 
 
 def tiny_solve() -> None:

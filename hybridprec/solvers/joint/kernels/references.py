@@ -7,61 +7,48 @@ are borrowed: they must not outlive the entry point that made it, whose Python c
 
 from __future__ import annotations
 
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
-from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import AttributeTemplate
-from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+import numba
+import numpy as np
+from numba.extending import overload
 
-
-class Reference(types.Type):
-    def __init__(self, record: Any) -> None:
-        self.record = record
-        super().__init__(f"Reference[{record.instance_class.__name__}]")
-
-    @property
-    def key(self) -> Any:
-        return self.record
-
-    def field(self, name: str) -> tuple[int, Any]:
-        place = self.record.fields.index(name)
-        return place, self.record.types[place]
+from .disk_cache import announce
 
 
-@register_model(Reference)
-class _Pointer(models.PrimitiveModel):
-    def __init__(self, manager: Any, reference: Reference) -> None:
-        super().__init__(manager, reference, manager.lookup(reference.record).get_value_type().as_pointer())
+def borrow(record: Any) -> Any:
+    """A reference to the tuple. In Python, and where Numba cannot make one, it is the tuple itself."""
+    return record
 
 
-@infer_getattr
-class _FieldTypes(AttributeTemplate):
-    key = Reference
-
-    def generic_resolve(self, reference: Reference, name: str) -> Any:  # type: ignore[override]
-        _, field_type = reference.field(name)
-        return Reference(field_type) if isinstance(field_type, types.BaseNamedTuple) else field_type
+# Inlined, because the reference points into the frame of the function that makes it.
+@overload(borrow, inline="always")
+def _compiled_borrow(record):  # type: ignore[no-untyped-def]  # Numba wants the signature of the lambdas
+    pointer_to = _working_pointers()
+    return (lambda record: pointer_to(record)) if pointer_to else (lambda record: record)
 
 
-@lower_getattr_generic(Reference)
-def _read_field(context: Any, builder: Any, reference: Reference, pointer: Any, name: str) -> Any:
-    place, field_type = reference.field(name)
-    address = cgutils.gep_inbounds(builder, pointer, 0, place)
-    if isinstance(field_type, types.BaseNamedTuple):
-        return address
-    if not isinstance(field_type, types.Array):
-        return builder.load(address)
-    array = context.make_array(field_type)(context, builder, builder.load(address))
-    array.meminfo = cgutils.get_null_value(array.meminfo.type)  # no owner, so no reference counting
-    return array._getvalue()
+class _Trial(NamedTuple):
+    number: float
+    content: Any
 
 
-@intrinsic
-def _borrow(_typing_context: Any, record: Any) -> Any:
-    return Reference(record)(record), lambda _context, builder, _signature, values: cgutils.alloca_once_value(
-        builder, values[0]
-    )
+@cache
+def _working_pointers() -> Any:
+    """`pointer_to`, if it reads and writes a trial record rightly under this Numba. Only a compile asks."""
+    try:
+        from .pointers import pointer_to
 
+        @numba.njit
+        def add(outer: Any) -> None:
+            outer.content.content[1] += outer.number * outer.content.number
 
-borrow: Any = _borrow
+        array = np.ones(2)
+        numba.njit(lambda record: add(pointer_to(record)))(_Trial(2.0, _Trial(3.0, array)))  # type: ignore[call-arg]
+        if array.tolist() == [1.0, 7.0]:
+            return pointer_to
+    except Exception:  # changed internals can raise anything
+        pass
+    announce(f"Numba {numba.__version__} has changed inside, so the solver compiles and runs more slowly")
+    return None
