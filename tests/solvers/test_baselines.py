@@ -11,7 +11,7 @@ from hybridprec.model.instance import Instance
 from hybridprec.model.options import BASELINES, Options
 from hybridprec.network.channel_model import array_response
 from hybridprec.solvers.baselines import power
-from hybridprec.solvers.baselines.beam_set import BeamSet
+from hybridprec.solvers.baselines.beam_set import BeamSet, mmse_filters
 from hybridprec.solvers.baselines.factorisation import fit_error, omp_analog, pe_altmin_analog
 from hybridprec.solvers.baselines.zero_forcing import zero_forcing_designs
 
@@ -211,3 +211,23 @@ def test_limits_and_interrupts_leave_a_feasible_design(monkeypatch):
     with pytest.raises(hp.Interrupted) as stop:
         hp.solve(net, method="zero-forcing")
     assert hp.evaluate(net, stop.value.solution).feasible
+
+
+@pytest.mark.parametrize("amplitude", [1.0, 1e5, 1e10])
+def test_the_filters_keep_the_noise_beside_a_strong_rank_one_signal(amplitude):
+    signals = amplitude * np.outer([1, 1j, -1], [3, 4j])
+    size, filters = mmse_filters(signals)
+    assert size == pytest.approx(np.log1p(75 * amplitude**2), rel=1e-9)
+    # Rounding gives the signal a second mode of relative size 1e-16, so compare what the filters make of the signal.
+    gain = 75 * amplitude**2 / (1 + 75 * amplitude**2)
+    assert np.trace(filters.conj().T @ signals) == pytest.approx(gain, abs=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore::hybridprec.HybridprecWarning")
+@pytest.mark.parametrize("method", ["zero-forcing", "omp", "pe-altmin"])
+@pytest.mark.parametrize("seed", range(4))
+def test_an_extreme_snr_gives_a_feasible_design(method, seed):
+    sizes = {"errhs": 2, "users": 1 + seed % 2, "antennas": 4, "rf_chains": 1, "user_antennas": 2, "paths": 3}
+    net = hp.random_network(127 + seed, power=1e13, fronthaul=np.inf, file_size=np.inf, **sizes)
+    solution = hp.solve(net, method=method, max_iterations=30)
+    assert solution.min_rate > 10 and hp.evaluate(net, solution).feasible

@@ -82,8 +82,7 @@ class BeamSet:
         """[user and part] in bit/symbol."""
         heard = self._heard * np.exp(levels)
         signals = (heard @ self._sums)[:, None] * self._counted[..., None, :]
-        covariances = signals @ adjoint(signals) + np.eye(heard.shape[1])
-        sizes, filters = np.linalg.slogdet(covariances)[1], np.linalg.solve(covariances, signals)
+        sizes, filters = mmse_filters(signals)
         slopes = np.einsum("uprb,urb->upb", (filters[0] - filters[1]).conj()[..., self.source], heard).real
         return (sizes[0] - sizes[1]).ravel() / math.log(2), _PER_BIT * slopes.reshape(-1, len(levels))
 
@@ -114,6 +113,18 @@ class BeamSet:
             design.digital[errh][:, sources[is_signal]] = beams[:, is_signal]
             design.quantization.append(beams[:, ~is_signal] @ adjoint(beams[:, ~is_signal]))
         return design
+
+
+def mmse_filters(signals: Array) -> tuple[Array, Array]:
+    """log det C and C^-1 X for C = I + X X^H, from a stack of [rx, source] signals X.
+
+    At high SNR the I would be rounded away in C. So this factorises [X I]^H = Q R, where Q's last rows are R^-1.
+    """
+    *stack, antennas, sources = signals.shape
+    noise = np.broadcast_to(np.eye(antennas), (*stack, antennas, antennas))
+    basis, factor = np.linalg.qr(np.concatenate([adjoint(signals), noise], axis=-2))
+    sizes = 2 * np.log(abs(np.diagonal(factor, axis1=-2, axis2=-1))).sum(axis=-1)
+    return sizes, basis[..., sources:, :] @ adjoint(basis[..., :sources, :])
 
 
 def _noise_beams(remote: Array, covariance: Array) -> tuple[Array, Array]:

@@ -55,7 +55,7 @@ def run_baseline(
         precoders=scaling.from_normalised(instance, best.precoders),
         status=monitor.stop or best.status,
         iterations=sum(result.iterations for result in results),
-    )
+    ).reevaluated()  # at high SNR, the change of units moves the rates
 
 
 def _ceiling(instance: Instance, design: Precoders) -> float:

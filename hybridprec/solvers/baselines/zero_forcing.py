@@ -15,7 +15,7 @@ from ...model.design import Precoders
 from ...model.formulas import adjoint
 from ...model.instance import Instance
 from ...support.values import Array
-from .beam_set import with_plain_quantizers
+from .beam_set import mmse_filters, with_plain_quantizers
 from .factorisation import WEAKEST_DIRECTION, residual, settable
 
 _ROUNDS = 4  # of updating the receive vectors and the beams in turn
@@ -92,8 +92,7 @@ def _matched_analog(instance: Instance, taps: Taps) -> list[Array]:
 
 def _mmse_taps(taps: Taps, received: Array) -> Taps:
     """The receive vectors that suit these [user, rx, stream] signals best."""
-    vectors = np.linalg.solve(received @ adjoint(received) + np.eye(received.shape[1]), received)
-    vectors = vectors[taps.user, :, taps.stream]
+    vectors = mmse_filters(received)[1][taps.user, :, taps.stream]
     norms = np.linalg.norm(vectors, axis=1, keepdims=True)
     return taps._replace(vectors=np.where(norms > 0, vectors / np.maximum(norms, 1e-300), taps.vectors))
 
