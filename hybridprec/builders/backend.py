@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import math
+import threading
 import time
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
+import cvxopt.solvers
 import picos
 from picos.constraints import AffineConstraint, Constraint, RSOCConstraint, SOCConstraint
 from picos.solvers import CVXOPTSolver
@@ -14,14 +18,16 @@ from picos.solvers import CVXOPTSolver
 from ..model.options import SOLVERS
 from ..support import values
 from ..support.errors import SolverError
+from ..support.threads import free_threads
 from .kkt import structured_solver
-from .licence import licence_fault, mosek_obstacle
+from .licence import licence_fault, mosek_obstacle, was_never_set_up
 
 _MAX_ITERATIONS = 60
 # A solver that stalls short of its tolerance still counts within this one, which is also that of the last retry.
 _ROUGH = 1e-5
 # CVXOPT's "ldl" survives rank deficiency, but factorises a dense matrix with a row for every variable and cone entry.
 _LARGEST_LDL = 2500
+_CVXOPT_IN_USE = threading.RLock()
 
 
 class InfeasibleError(SolverError):
@@ -29,40 +35,77 @@ class InfeasibleError(SolverError):
 
 
 class Backend:
-    """The conic solver of one run. Under "auto" it is MOSEK while a licence checks out, and CVXOPT otherwise."""
+    """The conic solver of one run. Under "auto" it is MOSEK while a licence checks out, and CVXOPT otherwise.
+
+    Attributes:
+        name: the solver that the next problem goes to first.
+    """
 
     def __init__(self, solver: str = "auto", tolerance: float = 1e-7, deadline: float = math.inf) -> None:
         self.requested = values.choice(solver, "solver", SOLVERS)
         self.tolerance, self.deadline = tolerance, deadline
-        self.name = "cvxopt" if solver == "cvxopt" or mosek_obstacle() else "mosek"
-        self.notes: list[str] = []
+        if solver == "mosek" and mosek_obstacle():
+            mosek_obstacle.cache_clear()  # a token may have come free since
+        obstacle = None if solver == "cvxopt" else mosek_obstacle()
+        if solver == "mosek" and obstacle:
+            raise SolverError(f"solver='mosek' cannot be used: {obstacle}. Or use solver='cvxopt'.")
+        self.name = "cvxopt" if solver == "cvxopt" or obstacle else "mosek"
         self.search_seconds = 0.0  # inside the solver itself, without PICOS
-        if solver == "mosek" and self.name != "mosek":
-            raise SolverError(f"solver='mosek' cannot be used: {mosek_obstacle()}. Or use solver='cvxopt'.")
+        self._answers: Counter[str] = Counter()
+        self._last_tried = ""
+        self._mosek_failure = None if obstacle is None or was_never_set_up(obstacle) else obstacle
+
+    @property
+    def ran(self) -> str:
+        """The solvers that gave answers, as "mosek", "cvxopt" or "mosek+cvxopt". If none did, the last one tried."""
+        return "+".join(sorted(self._answers, reverse=True)) or self._last_tried
+
+    @property
+    def notes(self) -> list[str]:
+        """Why CVXOPT did work that was meant for MOSEK."""
+        if not self._mosek_failure or "cvxopt" not in self.ran:
+            return []
+        share = f" for {self._answers['cvxopt']} of {self._answers.total()} conic problems" if self._answers else ""
+        return [f"CVXOPT took over from MOSEK{share}: {self._mosek_failure}."]
 
     def solve(self, problem: picos.Problem) -> None:
         """Give the problem's variables their optimal values, or raise `SolverError`."""
-        cause = "time ran out"
+        causes: dict[str, str] = {}
         for settings in self._attempts(problem):
             if time.perf_counter() >= self.deadline:
                 break
-            try:
-                solution = _search(problem, settings)
-            except picos.SolutionFailure as error:
-                raise SolverError(_unsupported(settings["solver"], error)) from error
-            except Exception as error:  # CVXOPT raises ValueError and ArithmeticError; MOSEK has classes of its own
-                cause = self._cause_of(error)
-                continue
-            self.search_seconds += solution.searchTime or 0.0
-            if _is_usable(solution):
-                solution.apply()
+            solver = self._last_tried = settings["solver"]
+            if solver == "cvxopt" and "mosek" in causes:
+                self._mosek_failure = causes["mosek"]
+            cause = self._attempt(problem, settings)
+            if cause is None:
                 return
-            if solution.problemStatus == "infeasible":
-                raise InfeasibleError(
-                    f"{settings['solver']} found the problem infeasible; relax the added constraints."
-                )
-            cause = f"it ended with status {solution.claimedStatus!r}"
-        raise SolverError(f"{self.name} could not solve a conic problem: {cause}.")
+            causes[solver] = cause
+        failures = [f"{solver} could not solve a conic problem: {cause}." for solver, cause in causes.items()]
+        raise SolverError(" ".join(failures) or "time ran out before a conic problem was solved.")
+
+    def _attempt(self, problem: picos.Problem, settings: dict[str, Any]) -> str | None:
+        """None if the problem is now solved, and otherwise the cause."""
+        solver = settings["solver"]
+        try:
+            with _cvxopt_options_kept() if solver == "cvxopt" else nullcontext():
+                solution = _search(problem, settings)
+        except picos.SolutionFailure as error:
+            raise SolverError(_unsupported(solver, error)) from error
+        except Exception as error:  # CVXOPT raises ValueError and ArithmeticError; MOSEK has classes of its own
+            fault = licence_fault(error)
+            if fault and self.requested == "auto":
+                self.name = "cvxopt"
+            return fault or f"{type(error).__name__}: {str(error).rstrip('.')}"
+        self.search_seconds += solution.searchTime or 0.0
+        if _is_usable(solution):
+            self._answers[solver] += 1
+            solution.apply()
+            return None
+        if solution.problemStatus == "infeasible":
+            self._answers[solver] += 1
+            raise InfeasibleError(f"{solver} found the problem infeasible; relax the added constraints.")
+        return f"it ended with status {solution.claimedStatus!r}"
 
     def _attempts(self, problem: picos.Problem) -> Iterator[dict[str, Any]]:
         for tolerance in (self.tolerance, _ROUGH):
@@ -81,6 +124,11 @@ class Backend:
             "solver": "mosek",
             "max_iterations": 4 * _MAX_ITERATIONS,
             "timelimit": max(math.ceil(remaining), 1) if remaining < 1e9 else None,
+            "mosek_params": {
+                "MSK_IPAR_NUM_THREADS": free_threads(),
+                # MOSEK calls a stalled solve optimal within this multiple of its tolerances, by default 1000.
+                "MSK_DPAR_INTPNT_CO_TOL_NEAR_REL": max(_ROUGH / tolerance, 1.0),
+            },
             **dict.fromkeys(("abs_prim_fsb_tol", "abs_dual_fsb_tol", "rel_ipm_opt_tol"), tolerance),
         }
 
@@ -91,13 +139,6 @@ class Backend:
             "max_iterations": _IterationLimit(self.deadline),
             **dict.fromkeys(("rel_prim_fsb_tol", "rel_dual_fsb_tol", "abs_ipm_opt_tol", "rel_ipm_opt_tol"), tolerance),
         }
-
-    def _cause_of(self, error: Exception) -> str:
-        fault = licence_fault(error)
-        if fault and self.requested == "auto":
-            self.name = "cvxopt"
-            self.notes.append(f"CVXOPT took over from MOSEK during the solve: {fault}.")
-        return fault or f"{type(error).__name__}: {error}"
 
 
 class _IterationLimit(int):
@@ -117,6 +158,19 @@ class _IterationLimit(int):
         return int(self) == count or (type(count) is int and time.perf_counter() >= self.deadline)
 
     __hash__ = int.__hash__
+
+
+@contextmanager
+def _cvxopt_options_kept() -> Iterator[None]:
+    """PICOS passes its settings through CVXOPT's global options. So threads take turns, and the user's come back."""
+    with _CVXOPT_IN_USE:
+        options = cvxopt.solvers.options
+        given = dict(options)
+        try:
+            yield
+        finally:
+            options.clear()
+            options.update(given)
 
 
 def _search(problem: picos.Problem, settings: dict[str, Any]) -> picos.Solution:

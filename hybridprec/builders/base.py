@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -18,7 +19,7 @@ from ..model.instance import Instance
 from ..network.network import Network
 from ..results.solution import Solution
 from ..support import values
-from ..support.errors import InputError, suggestion
+from ..support.errors import HybridprecWarning, InputError, suggestion
 from ..support.values import Array, Subfile
 from . import added, families
 from .affine import multiplier
@@ -96,7 +97,11 @@ class Builder:
 
     def solve(self, solver: str = "auto") -> float:
         """Solve the problem, building it first if need be. Returns its optimal value, a surrogate minimum rate."""
-        return self._solve(Backend(solver, tolerance=1e-8))
+        backend = Backend(solver, tolerance=1e-8)
+        value = self._solve(backend)
+        for note in backend.notes:
+            warnings.warn(note, HybridprecWarning, stacklevel=2)
+        return value
 
     def design(self) -> Design:
         """The solved problem's design, made exactly feasible for the network's own limits."""

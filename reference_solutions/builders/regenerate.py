@@ -10,13 +10,12 @@ import argparse
 from pathlib import Path
 
 import hybridprec as hp
+from hybridprec.builders.references import FORMAT, FORMAT_VERSION
 from hybridprec.io import hdf5
 from hybridprec.io.stored import network_group as groups
-from hybridprec.model.design import Precoders, named
+from hybridprec.model.design import Precoders
 from hybridprec.model.evaluation import instance_of
-from hybridprec.model.instance import Instance
 
-FORMAT, FORMAT_VERSION = "hybridprec builder reference", 1
 CASES = {
     "digital_hard": ("DigitalHardBuilder", "hard", 15.0),
     "analog_hard": ("AnalogHardBuilder", "hard", 15.0),
@@ -38,17 +37,6 @@ def write_reference(path, name, transfer, fronthaul):
     }
     with hdf5.writing(path, FORMAT, FORMAT_VERSION) as file:
         groups.write_fields(file, fields)
-
-
-def read_reference(path):
-    """The builder at the stored expansion point, and the stored optimal value."""
-    with hdf5.reading(path, FORMAT, FORMAT_VERSION) as file:
-        net = groups.read_network(file["network"])
-        options = groups.read_options(file["options"], list(net.errhs))
-        errhs = [groups.read_fields(errh) for errh in groups.numbered(file["point"])]
-        solve = groups.read_fields(file["solve"])
-    point = named(Instance.of(net, options), Precoders(*([errh[key] for errh in errhs] for key in Precoders._fields)))
-    return getattr(hp.builders, solve["builder"])(net, point, **vars(options)), solve["optimal_value"]
 
 
 if __name__ == "__main__":

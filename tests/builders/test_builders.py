@@ -1,8 +1,6 @@
 """Each builder against the true functions, a second formulation and its stored reference."""
 
 import math
-import runpy
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,9 +9,9 @@ from builder_networks import MIXED, antenna_powers, point_on, tiny, uneven
 import hybridprec as hp
 from hybridprec.builders import AnalogHardBuilder, AnalogSoftBuilder, DigitalHardBuilder, DigitalSoftBuilder, families
 from hybridprec.builders.backend import Backend
+from hybridprec.builders.references import read_reference
 from hybridprec.model import formulas
 
-REFERENCES = Path(__file__).parents[2] / "reference_solutions" / "builders"
 ALL = [
     (DigitalHardBuilder, "hard"),
     (AnalogHardBuilder, "hard"),
@@ -169,7 +167,7 @@ def test_mosek_itself_finds_the_same_optimum(kind, transfer):
 
 @pytest.mark.parametrize("name", ["digital_hard", "analog_hard", "digital_soft", "analog_soft"])
 def test_the_stored_reference_is_reproduced(name):
-    builder, stored = runpy.run_path(str(REFERENCES / "regenerate.py"))["read_reference"](REFERENCES / f"{name}.h5")
+    builder, stored = read_reference(name)
     assert type(builder).__name__.lower() == name.replace("_", "") + "builder"
     assert builder.solve() == pytest.approx(stored, abs=1e-6)
 

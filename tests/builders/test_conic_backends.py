@@ -1,15 +1,27 @@
 """The choice of back end, and what happens when one fails."""
 
+import os
+import random
+import signal
 import subprocess
 import sys
 import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
+import cvxopt.printing
 import cvxopt.solvers
+import matplotlib
+import numba
+import numpy as np
+import picos
 import pytest
+import threadpoolctl
 from builder_networks import alternating, point_on, tiny, uneven
 
 import hybridprec as hp
-from hybridprec.builders import AnalogSoftBuilder, DigitalSoftBuilder, backend, kkt, licence
+from hybridprec.builders import AnalogSoftBuilder, DigitalSoftBuilder, backend, kkt, licence, references
+from hybridprec.cli import main
 from hybridprec.solvers.backends import check_solver, solver_report
 
 
@@ -124,3 +136,44 @@ def test_the_structured_algebra_agrees_with_cvxopts_own(monkeypatch, kind):
     calls = failing_cvxopt(monkeypatch, lambda call: False)
     assert kind(point.network, point)._solve(backend.Backend("cvxopt")) == pytest.approx(own, abs=1e-7)
     assert len(calls) == 1 and callable(calls[0])
+
+
+def global_state():
+    return (
+        dict(cvxopt.solvers.options),
+        dict(cvxopt.printing.options),
+        {name: value for name, value in vars(picos.settings).items() if name.isupper()},
+        {name: value for name, value in vars(numba.config).items() if name.isupper()},
+        (np.geterr(), np.get_printoptions(), np.random.get_state()[1].tolist(), random.getstate()),
+        (list(warnings.filters), signal.getsignal(signal.SIGINT), dict(os.environ), dict(matplotlib.rcParams)),
+        [pool["num_threads"] for pool in threadpoolctl.threadpool_info()],
+    )
+
+
+@pytest.mark.parametrize("method", ["auto", "alternating", "zero-forcing", "omp"])
+def test_a_solve_leaves_every_library_as_it_was(monkeypatch, method):
+    hp.solve(tiny(), method=method, max_iterations=2)  # some libraries add warning filters when they are imported
+    monkeypatch.setitem(cvxopt.solvers.options, "maxiters", 7)
+    before = global_state()
+    failing_cvxopt(monkeypatch, lambda call: call % 2)
+    hp.solve(tiny(), method=method, max_iterations=2, time_limit=600)
+    assert global_state() == before
+
+
+def test_solves_in_threads_leave_the_options_of_cvxopt_alone():
+    point, before = point_on(tiny()), dict(cvxopt.solvers.options)
+    builders = [DigitalSoftBuilder(tiny(), point) for _ in range(6)]
+    for builder in builders:
+        builder.build()
+    with ThreadPoolExecutor(3) as pool:
+        optima = list(pool.map(lambda builder: builder.solve("cvxopt"), builders))
+    assert cvxopt.solvers.options == before and optima == pytest.approx(6 * optima[:1])
+
+
+def test_the_command_fails_on_an_optimum_that_differs(monkeypatch, capsys):
+    read = references.read_reference
+    monkeypatch.setattr(references, "NAMES", references.NAMES[:1])
+    assert main(["solvers", "--test"]) == 0
+    monkeypatch.setattr(references, "read_reference", lambda name: (read(name)[0], read(name)[1] + 1e-4))
+    assert main(["solvers", "--test"]) == 1
+    assert "DIFFERS" in capsys.readouterr().out

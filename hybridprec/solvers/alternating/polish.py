@@ -65,7 +65,7 @@ def _polished(result: Result, options: Options, monitor: Monitor) -> Result:
     else:
         gain = 0.0
     iterations = result.iterations + stepper.solves
-    return _noted(replace(result, iterations=iterations, backend=backend, polish_gain=gain), *notes)
+    return _noted(replace(result, iterations=iterations, backend=polished.backend, polish_gain=gain), *notes)
 
 
 def _noted(result: Result, *notes: str) -> Result:

@@ -174,8 +174,7 @@ class Stepper:
                 f"{self.refusals} digital step(s) broke an added constraint and were dropped, which may cost rate; add "
                 "it to the digital builder too, with its two sides scaled to about one."
             )
-        backend = self.backend.name if self.solves else ""
-        return Result(instance, precoders, rates, status, history, self.solves, backend, notes=tuple(notes))
+        return Result(instance, precoders, rates, status, history, self.solves, self.backend.ran, notes=tuple(notes))
 
     def _meets_additions(self, point: Point) -> bool:
         builders = (kind._around(self.instance, self.unit, point.precoders, reduced=False) for kind in self.custom)
