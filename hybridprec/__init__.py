@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 from .model.design import Design
 from .model.evaluation import Evaluation, evaluate
 from .model.record import Status
+from .network.channel_errors import with_channel_errors
 from .network.network import Network
 from .network.random_network import random_network
 from .results.solution import Interrupted, Solution, load_solution
-from .support.errors import HybridprecError, HybridprecWarning, InputError, SolverError
+from .support.errors import HybridprecError, HybridprecWarning, InfeasibleError, InputError, SolverError
 from .version import __version__
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ __all__ = [
     "Evaluation",
     "HybridprecError",
     "HybridprecWarning",
+    "InfeasibleError",
     "InputError",
     "Interrupted",
     "Network",
@@ -60,6 +62,7 @@ __all__ = [
     "random_network",
     "solve",
     "sweep",
+    "with_channel_errors",
 ]
 
 

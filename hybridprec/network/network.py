@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import networkx as nx
@@ -15,7 +15,9 @@ from ..support.errors import InputError, suggestion
 from ..support.tables import Report
 from ..support.values import Array, Subfile
 from .nodes import Errh, Library, User
-from .report import network_line, network_report
+from .power_limit import PowerLimit
+from .report import limit_facts, network_line, network_report, stack_facts
+from .stacks import STACK_AXES, common_length, mean_gain
 
 BBU = "BBU"
 _ORDINARY_INVISIBLES = dict.fromkeys([0xA0, 0x200C, 0x200D, 0x202F, 0x3000])  # spaces and joiners of many scripts
@@ -61,6 +63,7 @@ class Network:
         phase_bits: int | None = None,
         connection: str = "full",
         antenna_power: float | str | Sequence[float | str] | None = None,
+        codebook: str | ArrayLike | None = None,
     ) -> None:
         """Add an edge radio head and its fronthaul link.
 
@@ -71,6 +74,8 @@ class Network:
             phase_bits: the resolution of its phase shifters; continuous if left out.
             connection: "full", or "partial" where each RF chain drives its own subarray.
             antenna_power: a limit on each antenna's power, beside the total: one value, or one per antenna.
+            codebook: the beams of which each RF chain takes one: "dft", or an (antennas, beams) matrix whose
+                entries have one modulus.
         """
         self._check_new_name(name)
         given = {
@@ -83,6 +88,7 @@ class Network:
             "phase_bits": phase_bits,
             "connection": connection,
             "antenna_power": antenna_power,
+            "codebook": codebook,
         }
         fields = dict(vars(Errh.checked(name, given, self.library)))
         name, capacity = str(fields.pop("name")), fields.pop("fronthaul")
@@ -106,7 +112,12 @@ class Network:
         self.graph.add_node(str(fields.pop("name")), kind="user", **fields)
 
     def set_channel(self, user: str, errh: str, channel: ArrayLike) -> None:
-        """Set the (rx, tx) matrix H of y = H x, as a copy. A zero matrix removes the link."""
+        """Set the matrix H of y = H x, as a copy. Zeros remove the link.
+
+        Args:
+            channel: (rx, tx), (subcarrier, rx, tx) or (sample, subcarrier, rx, tx). Rates are means over samples and
+                subcarriers. A link is constant along an axis that it lacks; all others must agree in its length.
+        """
         checked = self._checked_channel(user, errh, channel)
         # Copies of the network and its solutions share this array.
         checked.flags.writeable = False
@@ -115,8 +126,30 @@ class Network:
         elif self.graph.has_edge(errh, user):
             self.graph.remove_edge(errh, user)
 
+    def add_limit(
+        self,
+        name: str,
+        through: Mapping[str, ArrayLike],
+        *,
+        at_most: float | str | None = None,
+        at_least: float | str | None = None,
+    ) -> None:
+        """Bound the power of sum_i G_i x_i, where x_i is all that eRRH i's antennas send, as a mean over subcarriers.
+
+        Args:
+            through: G_i by eRRH name, (outputs, antennas) or (subcarrier, outputs, antennas); a vector is one output.
+            at_most: for a protected receiver, exposure, or a budget across sites. Linear, or text such as "-90 dBm".
+            at_least: for a sensing beam or energy harvesting. Give only one of the two.
+        """
+        _check_name(name, "limit")
+        known = self.graph.graph.get("limits", {})
+        if name in known:
+            raise InputError(f"duplicate name {name!r}: an existing limit has it; give every limit its own name.")
+        given = {"through": through, "at_most": at_most, "at_least": at_least}
+        self.graph.graph["limits"] = {**known, str(name): PowerLimit.checked(str(name), given, self._antennas())}
+
     def channel(self, user: str, errh: str) -> Array:
-        """The (rx, tx) channel matrix; zeros where there is no link."""
+        """The channel in the shape that it was set with; (rx, tx) zeros where there is no link."""
         shape = self._link_shape(user, errh)
         given = self.graph.get_edge_data(errh, user, {}).get("channel")
         return np.zeros(shape, dtype=complex) if given is None else self._checked_channel(user, errh, given)
@@ -140,6 +173,24 @@ class Network:
         """Read-only descriptions of the users by name, in the order of insertion."""
         library = self.library
         return {name: User.checked(name, node, library) for name, node in self._nodes("user")}
+
+    @property
+    def limits(self) -> dict[str, PowerLimit]:
+        """Read-only descriptions of what `add_limit` added, by name."""
+        return {
+            name: PowerLimit.checked(name, limit if isinstance(limit, Mapping) else vars(limit), self._antennas())
+            for name, limit in self.graph.graph.get("limits", {}).items()
+        }
+
+    @property
+    def subcarriers(self) -> int:
+        """How many subcarriers the links have; 1 for a narrowband network."""
+        return common_length(self._stack_shapes(), "subcarrier")
+
+    @property
+    def samples(self) -> int:
+        """How many samples the links have; 1 where the channels are known."""
+        return common_length(self._stack_shapes(), "sample")
 
     def copy(self) -> Network:
         """A network that later changes to this one do not reach."""
@@ -172,6 +223,10 @@ class Network:
             net.add_user(**vars(user))
         for user_name, errh_name, channel in draft.radio_edges():
             net.set_channel(user_name, errh_name, channel)
+        for limit in draft.limits.values():
+            net.add_limit(**vars(limit))
+        if "channel_errors" in graph.graph:
+            net.graph.graph["channel_errors"] = graph.graph["channel_errors"]
         return net
 
     def radio_edges(self) -> list[tuple[str, str, Any]]:
@@ -203,23 +258,29 @@ class Network:
         try:
             library, errhs, users = self.library, self.errhs, self.users
             gains = {
-                user: {
-                    errh: float(np.linalg.norm(self.channel(user, errh)) ** 2)
-                    for errh in self.graph[user]
-                    if errh in errhs
-                }
+                user: {errh: mean_gain(self.channel(user, errh)) for errh in self.graph[user] if errh in errhs}
                 for user in users
             }
+            facts = stack_facts(self.samples, self.subcarriers) + limit_facts(self.limits)
         except InputError as error:
             return Report(network_line(self.graph), [], [("Not valid", str(error))])
-        return network_report(network_line(self.graph), library, errhs, users, gains)
+        return network_report(network_line(self.graph), library, errhs, users, gains, facts)
 
     def _nodes(self, kind: str) -> list[tuple[str, dict[str, Any]]]:
         return [(name, node) for name, node in self.graph.nodes(data=True) if node.get("kind") == kind]
 
+    def _antennas(self) -> dict[str, int]:
+        return {name: node["antennas"] for name, node in self._nodes("errh")}
+
+    def _stack_shapes(self) -> Iterator[tuple[str, tuple[int, ...]]]:
+        for user, errh, channel in self.radio_edges():
+            link = channel if isinstance(channel, np.ndarray) else self.channel(user, errh)
+            yield f"the channel from {errh!r} to {user!r}", link.shape
+        for name, limit in self.limits.items():
+            yield from ((f"limit {name!r} at {errh!r}", matrix.shape) for errh, matrix in limit.through.items())
+
     def _check_new_name(self, name: str) -> None:
-        if not isinstance(name, str) or not name.strip() or not name.translate(_ORDINARY_INVISIBLES).isprintable():
-            raise InputError(f"node name {name!r} cannot be used; give printable text, such as 'north' or '1'.")
+        _check_name(name, "node")
         if name in self.graph:
             owner = _KIND_NAMES.get(self.graph.nodes[name].get("kind"), "node")
             raise InputError(f"duplicate name {name!r}: an existing {owner} has it; give every node its own name.")
@@ -240,8 +301,14 @@ class Network:
 
 
 def checked_channel(channel: Any, user: str, errh: str, shape: tuple[int, int]) -> Array:
-    """A finite complex copy of one link's matrix."""
-    return values.matrix(channel, f"the channel from {errh!r} to {user!r}", shape, "user antennas, eRRH antennas")
+    """A finite complex copy of one link's matrix, or of its stack."""
+    what = f"the channel from {errh!r} to {user!r}"
+    return values.matrix(channel, what, shape, "user antennas, eRRH antennas", leading=STACK_AXES)
+
+
+def _check_name(name: str, kind: str) -> None:
+    if not isinstance(name, str) or not name.strip() or not name.translate(_ORDINARY_INVISIBLES).isprintable():
+        raise InputError(f"{kind} name {name!r} cannot be used; give printable text, such as 'north' or '1'.")
 
 
 def _capacity(edge: dict[str, Any] | None) -> Any:

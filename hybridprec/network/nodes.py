@@ -71,12 +71,15 @@ class Errh:
     phase_bits: int | None
     connection: str
     antenna_power: tuple[float, ...] | None
+    codebook: str | tuple[tuple[complex, ...], ...] | None
 
     @classmethod
     def checked(cls, name: str, given: Mapping[str, Any], library: Library) -> Errh:
         who = f"eRRH {name!r}"
         antennas = values.whole(given.get("antennas"), f"{who}: antennas", most=limits.MAX_ANTENNAS)
         cache, bits = given.get("cache"), given.get("phase_bits")
+        if bits is not None and given.get("codebook") is not None:
+            raise InputError(f"{who}: a codebook fixes the phases that phase_bits would round; give only one of them.")
         return cls(
             name=name,
             antennas=antennas,
@@ -88,7 +91,20 @@ class Errh:
             phase_bits=None if bits is None else values.whole(bits, f"{who}: phase_bits", most=limits.MAX_PHASE_BITS),
             connection=values.choice(given.get("connection", "full"), f"{who}: connection", CONNECTIONS),
             antenna_power=_checked_antenna_power(given.get("antenna_power"), f"{who}: antenna_power", antennas),
+            codebook=_checked_codebook(given.get("codebook"), f"{who}: codebook", antennas),
         )
+
+    @property
+    def beams(self) -> Array | None:
+        """(antennas, beams): the codebook, of unit modulus, if there is one."""
+        if self.codebook is None:
+            return None
+        return dft_beams(self.antennas, self.antennas) if self.codebook == "dft" else np.array(self.codebook)
+
+    @property
+    def has_free_phases(self) -> bool:
+        """Whether each phase shifter can take any value."""
+        return self.phase_bits is None and self.codebook is None
 
     def wiring(self) -> Array:
         """(antennas, rf_chains), true where a phase shifter exists. Subarrays are contiguous and near-equal."""
@@ -99,10 +115,43 @@ class Errh:
 
     def analog_from(self, phases: Array) -> Array:
         """The analog precoder nearest to these phases that the hardware can set."""
+        if (beams := self.beams) is not None:
+            wanted = self.wiring() * np.exp(1j * phases)
+            return self.wiring() * beams[:, _best_beams(abs(wanted.conj().T @ beams), self.connection == "full")]
         if self.phase_bits is not None:
             step = 2 * np.pi / 2**self.phase_bits
             phases = step * np.round(phases / step)
         return self.wiring() * np.exp(1j * phases)
+
+
+def dft_beams(antennas: int, count: int) -> Array:
+    """(antennas, count): the first columns of the DFT matrix, of unit modulus."""
+    return np.exp(2j * np.pi * np.outer(np.arange(antennas), np.arange(count)) / antennas)
+
+
+def _best_beams(fits: Array, distinct: bool) -> Array:
+    """[chain] from [chain, beam] fits. Two chains on the same antennas and the same beam would act as one."""
+    chosen = fits.argmax(axis=1)
+    if distinct:
+        for _ in range(min(fits.shape)):
+            chain, beam = np.unravel_index(fits.argmax(), fits.shape)
+            chosen[chain], fits[chain], fits[:, beam] = beam, -1.0, -1.0
+    return chosen
+
+
+def _checked_codebook(codebook: Any, what: str, antennas: int) -> str | tuple[tuple[complex, ...], ...] | None:
+    if codebook is None or isinstance(codebook, str):
+        return None if codebook is None else values.choice(codebook, what, ["dft"])
+    try:
+        count = np.shape(codebook)[1]
+    except (ValueError, IndexError):
+        count = 1
+    beams = values.matrix(codebook, what, (antennas, count), "antennas, beams")
+    moduli = abs(beams)
+    if not (moduli.min(axis=0) > moduli.max(axis=0) * (1 - 1e-4)).all():
+        raise InputError(f"{what} has a beam whose entries differ in modulus; phase shifters can only set phases.")
+    is_exact = abs(moduli - 1).max() < 1e-12  # so that checking again changes nothing
+    return tuple(map(tuple, (beams if is_exact else beams / moduli).tolist()))
 
 
 def _checked_chains(chains: Any, who: str, antennas: int) -> int:

@@ -13,6 +13,7 @@ import numpy as np
 from ..support.tables import Report, Table
 from ..support.values import Subfile
 from .nodes import Errh, Library, User
+from .power_limit import PowerLimit
 
 LONGEST_LIST = 8
 
@@ -26,13 +27,29 @@ def network_line(graph: nx.Graph) -> str:
 
 
 def network_report(
-    title: str, library: Library, errhs: dict[str, Errh], users: dict[str, User], gains: dict[str, dict[str, float]]
+    title: str,
+    library: Library,
+    errhs: dict[str, Errh],
+    users: dict[str, User],
+    gains: dict[str, dict[str, float]],
+    facts: list[tuple[str, str]],
 ) -> Report:
     """The eRRHs, the users and the library. `gains[user][eRRH]` is the power gain of each link that exists."""
     errh_rows = [_errh_description(errh, library) for errh in errhs.values()]
     user_rows = [_user_description(user, errhs, gains[name]) for name, user in users.items()]
     tables = [Table.of(errh_rows, text=("hardware", "cache")), Table.of(user_rows, text=("best eRRH",))]
-    return Report(title, tables, [("Library", _library_description(library))])
+    return Report(title, tables, [("Library", _library_description(library)), *facts])
+
+
+def stack_facts(samples: int, subcarriers: int) -> list[tuple[str, str]]:
+    axes = [counted(count, noun) for count, noun in ((samples, "sample"), (subcarriers, "subcarrier")) if count > 1]
+    return [("Channels", " of ".join(axes))] if axes else []
+
+
+def limit_facts(limits: dict[str, PowerLimit]) -> list[tuple[str, str]]:
+    return [
+        ("Limit", f"{name}: {limit.bound_text()} from {', '.join(limit.through)}") for name, limit in limits.items()
+    ]
 
 
 def counted(count: object, noun: str) -> str:
@@ -59,6 +76,8 @@ def _errh_description(errh: Errh, library: Library) -> dict[str, str]:
     hardware = [f"{errh.phase_bits}-bit phases"] if errh.phase_bits else []
     if errh.connection == "partial":
         hardware.append("subarrays")
+    if (beams := errh.beams) is not None:
+        hardware.append(f"codebook of {beams.shape[1]}")
     if errh.antenna_power:
         low, high = min(errh.antenna_power), max(errh.antenna_power)
         hardware.append(f"{low:.4g}{f' to {high:.4g}' if high > low else ''} per antenna")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import math
 from collections.abc import Iterable
 
 
@@ -12,6 +13,19 @@ class HybridprecError(Exception):
 
 class InputError(HybridprecError, ValueError):
     """A network, option or file that cannot be used as given."""
+
+
+class InfeasibleError(InputError):
+    """No design was found that meets the rate target and the limits, or a user's own method returned none.
+
+    Attributes:
+        best_rate: the highest minimum rate found, in bit/symbol; NaN for a user's own method.
+        proven: a bound shows that no design can meet them.
+    """
+
+    def __init__(self, message: str, best_rate: float = math.nan, proven: bool = False) -> None:
+        super().__init__(message)
+        self.best_rate, self.proven = best_rate, proven
 
 
 class SolverError(HybridprecError, RuntimeError):

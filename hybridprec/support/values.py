@@ -141,20 +141,36 @@ def position(value: Any, what: str) -> tuple[float, ...] | None:
     return tuple(map(float, value))
 
 
-def matrix(value: Any, what: str, shape: tuple[int, int], axes: str) -> Array:
-    """A finite complex copy of the given shape. A vector will do where one side has length 1."""
+def matrix(value: Any, what: str, shape: tuple[int, int], axes: str, leading: tuple[str, ...] = ()) -> Array:
+    """A finite complex copy of the given shape, or a stack of such along the last few of the `leading` axes.
+
+    A vector will do where one side has length 1.
+    """
+    wanted = f"{shape} ({axes})" + (f", or a stack ({', '.join(leading)}, {shape[0]}, {shape[1]})" if leading else "")
     try:
         given = np.asarray(value)
     except ValueError:
-        raise InputError(f"{what} has rows of different lengths; give a {shape} array ({axes}).") from None
+        raise InputError(f"{what} has rows of different lengths; give an array of {wanted}.") from None
     if given.dtype.kind not in "iufc":
-        raise InputError(f"{what} does not hold numbers; give a {shape} array ({axes}).")
+        raise InputError(f"{what} does not hold numbers; give an array of {wanted}.")
     if given.ndim < 2 and 1 in shape and given.size == shape[0] * shape[1]:
         given = given.reshape(shape)
-    if given.shape != shape:
-        mend = "It looks transposed: pass its transpose." if given.shape == shape[::-1] else "Check the sizes."
-        raise InputError(f"{what} has shape {given.shape}, but needs {shape} ({axes}). {mend}")
+    if given.shape[-2:] != shape or given.ndim > 2 + len(leading) or given.size == 0:
+        mend = "Check the sizes."
+        if given.shape[-2:] == shape[::-1] != shape:
+            mend = "It looks transposed: pass its transpose." if given.ndim == 2 else "Swap its last two axes."
+        elif leading and given.shape[:2] == shape:
+            mend = f"Move its {leading[-1]} axis to the front."
+        raise InputError(f"{what} has shape {given.shape}, but needs {wanted}. {mend}")
     if not np.isfinite(given).all():
-        row, column = np.argwhere(~np.isfinite(given))[0]
-        raise InputError(f"{what} holds {given[row, column]} at [{row}, {column}]; replace NaN and infinite entries.")
+        place = np.argwhere(~np.isfinite(given))[0].tolist()
+        raise InputError(f"{what} holds {given[*place]} at {place}; replace NaN and infinite entries.")
     return np.array(given, dtype=complex, order="C")
+
+
+def row_count(value: Any) -> int:
+    """The rows of a matrix or a stack; 1 for a vector, and for anything that `matrix` will refuse."""
+    try:
+        return int(np.shape(value)[-2])
+    except (ValueError, IndexError):
+        return 1
