@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..support import limits, values
+from ..support import limits, units, values
 from ..support.errors import InputError
 from ..support.values import Array
 from .network import Network
@@ -47,8 +47,6 @@ def with_channel_errors(net: Network, nmse: float | str, samples: int = 64, seed
     """
     if not isinstance(net, Network):
         raise InputError(f"with_channel_errors needs a Network, not a {type(net).__name__}.")
-    if isinstance(nmse, str) and nmse.strip().lower().endswith(("w", "dbm")):
-        raise InputError(f'nmse is {nmse!r}, but it is a ratio; give a linear number, or text like "-10 dB".')
     had, subcarriers = net.samples, net.subcarriers
     if had > 1:
         raise InputError(f"the network's links already have {had} samples; give a network with one estimate per link.")
@@ -58,7 +56,7 @@ def with_channel_errors(net: Network, nmse: float | str, samples: int = 64, seed
         estimates[user, errh] = np.broadcast_to(link, (1, subcarriers, *link.shape[-2:]))[0]
     entries = sum(estimate.size for estimate in estimates.values())
     limits.check_entries((samples, entries), "the samples [sample, channel entry]", "use fewer samples")
-    errors = ChannelErrors(values.power(nmse, "nmse"), samples, values.whole(seed, "seed", 0, 2**63 - 1), estimates)
+    errors = ChannelErrors(units.ratio(nmse, "nmse"), samples, values.whole(seed, "seed", 0, 2**63 - 1), estimates)
     noisy = _with_links(net, errors.drawn())
     noisy.graph.graph["channel_errors"] = errors
     return noisy

@@ -21,6 +21,7 @@ from .stacks import STACK_AXES, common_length, mean_gain
 
 BBU = "BBU"
 _ORDINARY_INVISIBLES = dict.fromkeys([0xA0, 0x200C, 0x200D, 0x202F, 0x3000])  # spaces and joiners of many scripts
+_OPTIONAL_ATTRIBUTES = ("bandwidth", "carrier", "codebook", "array")
 _KIND_NAMES = {"bbu": "BBU", "errh": "eRRH", "user": "user"}
 
 
@@ -34,9 +35,11 @@ class Network:
     Args:
         files: the number of files in the library.
         subfiles: the number of equal parts of each file.
-        file_size: the size of a file in bit/symbol, which caps its rate. May be infinite.
+        file_size: the size of a file in bit/symbol, or text such as "800 Mbit/s", which caps its rate. May be infinite.
         streams: the spatial streams of a subfile: one count, one per subfile, a [file, subfile] table, or a
             mapping from (file, subfile) to a count.
+        bandwidth: in Hz, or text such as "400 MHz". It is the symbol rate: bit/s = bit/symbol x bandwidth.
+        carrier: the centre of the band, in Hz or as text such as "28 GHz".
 
     Example:
         >>> net = Network(files=1)
@@ -45,9 +48,18 @@ class Network:
         >>> net.set_channel("alice", "north", [[1, 1j]])
     """
 
-    def __init__(self, files: int, subfiles: int = 1, file_size: float = math.inf, streams: Any = 1) -> None:
-        library = Library.checked({"files": files, "subfiles": subfiles, "file_size": file_size, "streams": streams})
-        self.graph = nx.Graph(**vars(library))
+    def __init__(
+        self,
+        files: int,
+        subfiles: int = 1,
+        file_size: float | str = math.inf,
+        streams: Any = 1,
+        *,
+        bandwidth: float | str | None = None,
+        carrier: float | str | None = None,
+    ) -> None:
+        given = {"files": files, "subfiles": subfiles, "file_size": file_size, "streams": streams}
+        self.graph = nx.Graph(**_attributes(Library.checked(given | {"bandwidth": bandwidth, "carrier": carrier})))
         self.graph.add_node(BBU, kind="bbu")
 
     def add_errh(
@@ -56,7 +68,7 @@ class Network:
         antennas: int,
         rf_chains: int,
         power: float | str,
-        fronthaul: float,
+        fronthaul: float | str,
         cache: Iterable[Subfile | int] = (),
         *,
         position: Sequence[float] | None = None,
@@ -69,7 +81,7 @@ class Network:
 
         Args:
             power: the total transmit power: linear, or text such as "20 dB", "30 dBm" or "1 W".
-            fronthaul: the capacity from the BBU in bit/symbol. May be zero or infinite.
+            fronthaul: the capacity from the BBU in bit/symbol, or text such as "2 Gbit/s". May be zero or infinite.
             cache: the (file, subfile) pairs that it holds. A bare file index stands for the whole file.
             phase_bits: the resolution of its phase shifters; continuous if left out.
             connection: "full", or "partial" where each RF chain drives its own subarray.
@@ -90,7 +102,7 @@ class Network:
             "antenna_power": antenna_power,
             "codebook": codebook,
         }
-        fields = dict(vars(Errh.checked(name, given, self.library)))
+        fields = _attributes(Errh.checked(name, given, self.library))
         name, capacity = str(fields.pop("name")), fields.pop("fronthaul")
         self.graph.add_node(name, kind="errh", **fields)
         self.graph.add_edge(BBU, name, capacity=capacity)
@@ -108,7 +120,7 @@ class Network:
         """Add a user who requests one file. Users who request the same file share its streams."""
         self._check_new_name(name)
         given = {"antennas": antennas, "request": request, "noise": noise, "rf_chains": rf_chains, "position": position}
-        fields = dict(vars(User.checked(name, given, self.library)))
+        fields = _attributes(User.checked(name, given, self.library))
         self.graph.add_node(str(fields.pop("name")), kind="user", **fields)
 
     def set_channel(self, user: str, errh: str, channel: ArrayLike) -> None:
@@ -158,6 +170,16 @@ class Network:
     def library(self) -> Library:
         """The files, their parts, their size and their streams."""
         return Library.checked(self.graph.graph)
+
+    @property
+    def bandwidth(self) -> float | None:
+        """In Hz, if it was given."""
+        return self.library.bandwidth
+
+    @property
+    def carrier(self) -> float | None:
+        """In Hz, if it was given."""
+        return self.library.carrier
 
     @property
     def errhs(self) -> dict[str, Errh]:
@@ -304,6 +326,12 @@ def checked_channel(channel: Any, user: str, errh: str, shape: tuple[int, int]) 
     """A finite complex copy of one link's matrix, or of its stack."""
     what = f"the channel from {errh!r} to {user!r}"
     return values.matrix(channel, what, shape, "user antennas, eRRH antennas", leading=STACK_AXES)
+
+
+def _attributes(description: Library | Errh | User) -> dict[str, Any]:
+    """Unset optional ones are left out: stored studies hold checksums of graphs that lack them."""
+    fields = vars(description)
+    return {key: value for key, value in fields.items() if value is not None or key not in _OPTIONAL_ATTRIBUTES}
 
 
 def _check_name(name: str, kind: str) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..support import limits, values
+from ..support import limits, units, values
 from ..support.errors import InputError
 from ..support.values import Array, Subfile
 
@@ -17,19 +17,32 @@ CONNECTIONS = ("full", "partial")
 
 @dataclass(frozen=True)
 class Library:
-    """The files at the BBU. `streams` is one count for all subfiles, or a [file, subfile] table."""
+    """The files at the BBU and the band that carries them. The fields are the arguments of `Network`.
+
+    `streams` is one count for all subfiles, or a [file, subfile] table. Frequencies are in Hz.
+    """
 
     files: int
     subfiles: int
     file_size: float
     streams: int | Array
+    bandwidth: float | None = None
+    carrier: float | None = None
 
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> Library:
         files = values.whole(given.get("files"), "files", most=limits.MAX_FILES)
         subfiles = values.whole(given.get("subfiles", 1), "subfiles", most=limits.MAX_SUBFILES)
-        file_size = values.amount(given.get("file_size"), "file_size", zero=False, infinite=True)
-        return cls(files, subfiles, file_size, _checked_streams(given.get("streams", 1), files, subfiles))
+        streams = _checked_streams(given.get("streams", 1), files, subfiles)
+        bandwidth = units.frequency(given.get("bandwidth"), "bandwidth", least=1e4)
+        carrier = units.frequency(given.get("carrier"), "carrier", least=1e6)
+        if bandwidth and carrier and bandwidth > carrier:
+            raise InputError(
+                f"the bandwidth, {units.frequency_text(bandwidth)}, is more than the carrier, "
+                f"{units.frequency_text(carrier)}; check their units, and that they are not swapped."
+            )
+        file_size = units.rate(given.get("file_size"), "file_size", bandwidth, zero=False, quiet=True)
+        return cls(files, subfiles, file_size, streams, bandwidth, carrier)
 
     def streams_of(self, subfile: Subfile) -> int:
         return self.streams if isinstance(self.streams, int) else int(self.streams[subfile])
@@ -85,7 +98,7 @@ class Errh:
             antennas=antennas,
             rf_chains=_checked_chains(given.get("rf_chains"), who, antennas),
             power=values.power(given.get("power"), f"{who}: power"),
-            fronthaul=values.amount(given.get("fronthaul"), f"{who}: fronthaul", infinite=True),
+            fronthaul=units.rate(given.get("fronthaul"), f"{who}: fronthaul", library.bandwidth, quiet=True),
             cache=values.subfile_set(() if cache is None else cache, f"{who}: cache", library.files, library.subfiles),
             position=values.position(given.get("position"), f"{who}: position"),
             phase_bits=None if bits is None else values.whole(bits, f"{who}: phase_bits", most=limits.MAX_PHASE_BITS),

@@ -49,8 +49,14 @@ def _is_number(value: object) -> bool:
     return isinstance(value, _NUMBERS) and not isinstance(value, bool)
 
 
+def quantity(value: object) -> tuple[float, str] | None:
+    """The number and the unit of text such as "30 dBm"; None for anything else."""
+    match = _QUANTITY.fullmatch(plain(value)) if isinstance(value, str) else None
+    return (float(match[1]), match[2]) if match else None
+
+
 def _unquoted(value: object) -> str:
-    return ", without quotes" if isinstance(value, str) and _QUANTITY.fullmatch(plain(value)) else ""
+    return ", without quotes" if (typed := quantity(value)) and not typed[1] else ""
 
 
 def whole(value: Any, what: str, least: int = 1, most: float = math.inf) -> int:
@@ -64,12 +70,13 @@ def whole(value: Any, what: str, least: int = 1, most: float = math.inf) -> int:
     return int(value)
 
 
-def amount(value: Any, what: str, *, zero: bool = True, infinite: bool = False) -> float:
+def amount(value: Any, what: str, *, zero: bool = True, infinite: bool = False, wanted: str = "a number") -> float:
     """A real number that is not negative. `"inf"` counts as infinity."""
     if isinstance(value, str) and plain(value).strip().lower() in ("inf", "infinity", "\N{INFINITY}"):
         value = math.inf
     if not _is_number(value) or math.isnan(value):
-        raise InputError(f"{what} is {value!r}; give a number{_unquoted(value)}.")
+        quotes = _unquoted(value)
+        raise InputError(f"{what} is {value!r}; give {'a number' if quotes else wanted}{quotes}.")
     if value < 0 or (value == 0 and not zero):
         raise InputError(f"{what} is {value}; give {'zero or more' if zero else 'a number above zero'}.")
     if math.isinf(value) and not infinite:
@@ -80,12 +87,12 @@ def amount(value: Any, what: str, *, zero: bool = True, infinite: bool = False) 
 def power(value: Any, what: str, *, zero: bool = True) -> float:
     """A linear power, from a number or from text such as "20 dB", "30 dBm" or "1 W"."""
     if isinstance(value, str):
-        match = _QUANTITY.fullmatch(plain(value))
-        if match and match[2].lower() in _DECIBEL_OFFSETS:
-            bels = (float(match[1]) + _DECIBEL_OFFSETS[match[2].lower()]) / 10
+        number, unit = quantity(value) or (0.0, "?")
+        if unit.lower() in _DECIBEL_OFFSETS:
+            bels = (number + _DECIBEL_OFFSETS[unit.lower()]) / 10
             value = 10**bels if bels < 300 else math.inf
-        elif match and match[2] in _WATTS:
-            value = float(match[1]) * _WATTS[match[2]]
+        elif unit in _WATTS:
+            value = number * _WATTS[unit]
         else:
             raise InputError(f'{what} is {value!r}; give a linear number, or text like "20 dB", "30 dBm" or "1 W".')
     elif _is_number(value) and value < 0:
