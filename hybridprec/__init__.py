@@ -5,14 +5,6 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from .model.design import Design
-from .model.evaluation import Evaluation, evaluate
-from .model.record import Status
-from .network.channel_errors import with_channel_errors
-from .network.network import Network
-from .network.random_network import random_network
-from .results.solution import Interrupted, Solution, load_solution
-from .support.errors import HybridprecError, HybridprecWarning, InfeasibleError, InputError, SolverError
 from .version import __version__
 
 if TYPE_CHECKING:
@@ -20,13 +12,36 @@ if TYPE_CHECKING:
     from .io.problems.plan import network_from_channels
     from .io.problems.problem_file import load_problem
     from .io.stored.mat_export import export_mat
+    from .model.design import Design
+    from .model.evaluation import Evaluation, evaluate
+    from .model.record import Status
+    from .network.channel_errors import with_channel_errors
+    from .network.network import Network
+    from .network.random_network import random_network
     from .placement.search import place_caches
+    from .results.solution import Interrupted, Solution, load_solution
     from .solvers.solve import solve
     from .studies.results import load_results
     from .studies.sweep import sweep
+    from .support.errors import HybridprecError, HybridprecWarning, InfeasibleError, InputError, SolverError
 
-# Imported on first use: Numba, PICOS, h5py, pandas and Matplotlib each take a noticeable time to load.
+# Imported on first use: the libraries behind them are slow to load, and the command line must first catch Ctrl-C.
 _LAZY_NAMES = {
+    "InfeasibleError": "support.errors",
+    "with_channel_errors": "network.channel_errors",
+    "Design": "model.design",
+    "Evaluation": "model.evaluation",
+    "evaluate": "model.evaluation",
+    "Status": "model.record",
+    "Network": "network.network",
+    "random_network": "network.random_network",
+    "Interrupted": "results.solution",
+    "Solution": "results.solution",
+    "load_solution": "results.solution",
+    "HybridprecError": "support.errors",
+    "HybridprecWarning": "support.errors",
+    "InputError": "support.errors",
+    "SolverError": "support.errors",
     "export_mat": "io.stored.mat_export",
     "load_channels": "io.channels.channel_file",
     "load_problem": "io.problems.problem_file",

@@ -40,10 +40,12 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _check(path: str, args: argparse.Namespace, rtol: float) -> int:
-    from ..results.solution import load_solution
+    from ..io.stored.solution_file import read_solution
+    from ..results.solution import Solution
 
-    stored = load_solution(path)
-    found = faults(stored)
+    found: list[str] = []
+    stored = Solution(**vars(read_solution(path, on_change=found.append)))
+    found += faults(stored)
     verdict = f"feasible, minimum rate {stored.min_rate:.6g} bit/symbol, upper bound {stored.upper_bound:.6g}"
     if args.resolve:
         solution = solved_again(stored, solver=args.solver or stored.options.solver, progress=sys.stderr.isatty())

@@ -14,6 +14,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from ..support import values
 from ..support.errors import HybridprecError, HybridprecWarning
 from ..version import __version__
 
@@ -31,7 +32,6 @@ COMMANDS = (
 )  # fmt: skip
 
 EXIT_ERROR = 2
-EXIT_INTERRUPTED = 130
 
 
 class _Parser(argparse.ArgumentParser):
@@ -40,6 +40,8 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(**{"allow_abbrev": False, **settings})
         # argparse would take the value in `--noise -87dBm` for a flag.
         self._negative_number_matcher = re.compile(r"-\.?\d")
+        for number in (int, float):
+            self.register("type", number, lambda text, number=number: number(values.plain(text)))
 
     def parse_known_args(self, *arguments: Any, **settings: Any) -> Any:
         args, unknown = super().parse_known_args(*arguments, **settings)
@@ -63,8 +65,8 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command line and return its exit code."""
+def dispatch(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
+    """Run a subcommand and return its exit code."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A node name that the terminal cannot show must not cost the result.
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -72,7 +74,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("default", HybridprecWarning)
         warnings.showwarning = functools.partial(_show_once, set())
         try:
-            code = _run(argv)
+            code = _run(parser, argv)
             sys.stdout.flush()
             return code
         except BrokenPipeError:
@@ -82,13 +84,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         except (HybridprecError, OSError, MemoryError) as error:
             print(f"error: {_described(error)}", file=sys.stderr)
             return EXIT_ERROR
-        except KeyboardInterrupt:
-            print("interrupted", file=sys.stderr)
-            return EXIT_INTERRUPTED
 
 
-def _run(argv: Sequence[str] | None) -> int:
-    parser = build_parser()
+def _run(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
     try:
         args = parser.parse_args(argv)
     except SystemExit as stop:

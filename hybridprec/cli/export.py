@@ -6,8 +6,9 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from ..io.outputs import Kind, check_output
 from ..support.errors import InputError
-from .solve import check_output
+from .flags import add_force
 
 
 def register(subparsers: Any) -> None:
@@ -15,11 +16,12 @@ def register(subparsers: Any) -> None:
     parser = subparsers.add_parser("export", help=summary, description=summary)
     parser.add_argument("file", metavar="FILE.h5")
     parser.add_argument("-o", "--output", metavar="FILE.mat", help="default: the same name with .mat")
+    add_force(parser)
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..io.stored.mat_export import export_mat
+    from ..io.stored.mat_export import write_mat
     from ..results.solution import load_solution
 
     solution = load_solution(args.file)
@@ -27,9 +29,9 @@ def run(args: argparse.Namespace) -> int:
     if not output.lower().endswith(".mat"):
         raise InputError(f"export writes MATLAB files, but the output is {output}; end its name in .mat.")
     # munich.h5 may well have been solved from the channels in munich.mat.
-    if args.output is None and Path(output).exists():
-        raise InputError(f"{output} exists; name it with -o to replace it, or choose another name.")
-    check_output(output, [Path(args.file)])
-    export_mat(solution, output)
+    if args.output is None and not args.force and Path(output).exists():
+        raise InputError(f"{output} exists; choose another name with -o, or replace it with --force.")
+    check_output(output, Kind.EXPORT, [args.file], args.force)
+    write_mat(solution, output)
     print(f"Saved {output}")
     return 0

@@ -7,8 +7,9 @@ import time
 from pathlib import Path
 from typing import Any
 
+from ..io.outputs import Kind
 from ..support import values
-from .sweep import EXIT_FAILED_DRAWS, add_run_arguments, resumable, run_arguments
+from .sweep import EXIT_FAILED_DRAWS, add_run_arguments, claim_outputs, resumable, run_arguments
 
 # Study files in problems/studies/, in the paper's order.
 FIGURES = ("convergence", "fronthaul_2rf", "fronthaul_4rf", "fronthaul_8users", "file_size", "power")
@@ -31,6 +32,10 @@ def run(args: argparse.Namespace) -> int:
         values.whole(args.draws, "draws")
     folder, failed = Path(args.output).expanduser(), 0
     folder.mkdir(parents=True, exist_ok=True)
+    kinds = {"csv": Kind.TABLE, "png": Kind.PICTURE, "pdf": Kind.PICTURE}
+    for name in names:
+        extras: list[tuple[Any, Kind]] = [(folder / f"{name}.{suffix}", kind) for suffix, kind in kinds.items()]
+        claim_outputs(folder / f"{name}.h5", extras, [], args.force)
     for name in names:
         began = time.perf_counter()
         with resumable():

@@ -5,13 +5,14 @@ from __future__ import annotations
 import argparse
 import ast
 import contextlib
-import tomllib
 import unicodedata
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+from ..io.problems.toml_file import outside_strings, parsed_toml
 from ..model.options import CHOICES, OPTION_NAMES, Options
+from ..support import values
 
 OPTIONS = {
     "transfer": "how uncached subfiles cross the fronthaul",
@@ -94,6 +95,10 @@ def add_flags(parser: argparse.ArgumentParser, title: str, helps: Mapping[str, s
         group.add_argument(flag(key), help=text, default=argparse.SUPPRESS, **settings)
 
 
+def add_force(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--force", action="store_true", help="let an output replace a file of another kind")
+
+
 def flag(key: str) -> str:
     return "--" + key.replace("_", "-")
 
@@ -112,6 +117,7 @@ def parsed_value(key: str, text: str) -> Any:
     text = unicodedata.normalize("NFC", text.strip())
     if key.endswith("_names"):
         return [name.strip() for name in text.split(",")]
+    text = outside_strings(text, values.plain).strip()
     # Brackets keep a lone "(0,1)" one pair, and not two files.
     value = _literal(f"[{text}]" if text.startswith("(") else text)
     if isinstance(value, str) and "," in value and not value.startswith(("[", "{")):
@@ -123,7 +129,7 @@ def _literal(text: str) -> Any:
     if text.lower() == "none":
         return None
     with contextlib.suppress(ValueError, RecursionError):
-        return tomllib.loads(f"value = {text}")["value"]
-    with contextlib.suppress(ValueError, TypeError, SyntaxError, RecursionError):
+        return parsed_toml(f"value = {text}")["value"]
+    with contextlib.suppress(ValueError, TypeError, SyntaxError, RecursionError, MemoryError):
         return ast.literal_eval(text) if text.startswith(("[", "{")) else float(text)
     return text

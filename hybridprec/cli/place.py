@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import argparse
 import json
-import os
 import sys
 from typing import TYPE_CHECKING, Any
 
+from ..io.outputs import Kind, check_output
 from ..model.options import TRANSFERS
-from ..support.errors import InputError
+from ..support import values
+from .flags import add_force
 
 if TYPE_CHECKING:
     from ..placement.search import Placement
@@ -28,24 +29,26 @@ def register(subparsers: Any) -> None:
     parser.add_argument("--seed", type=int, metavar="N", help="of all draws (default: 0)")
     parser.add_argument("-o", "--output", metavar="FILE.toml", help="also write the result to this file")
     parser.add_argument("--quiet", action="store_true", help="show no progress bar")
+    add_force(parser)
     parser.set_defaults(run=run)
 
 
 def _sizes(text: str) -> int | list[int]:
     try:
-        sizes = [int(word) for word in text.split(",")]
+        sizes = [int(word) for word in values.plain(text).split(",")]
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is no number of subfiles, or list such as 2,4,4") from None
     return sizes if len(sizes) > 1 else sizes[0]
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..io.atomic import check_writable, replacing
+    from ..io.atomic import replacing
+    from ..io.problems.problem_file import load_problem, problem_path
     from ..placement.search import place_caches
 
     if args.output:
-        _check_not_the_problem(args)
-        check_writable(args.output)
+        inputs = [problem_path(args.problem), *load_problem(args.problem).files] if args.problem else []
+        check_output(args.output, Kind.PLACEMENT, inputs, args.force)
     keys = ("zipf", "cache_size", "transfer", "draws", "test_draws", "seed")
     given = {key: getattr(args, key) for key in keys if getattr(args, key) is not None}
     text = as_toml(place_caches(args.problem, progress=not args.quiet and sys.stderr.isatty(), **given))
@@ -54,13 +57,6 @@ def run(args: argparse.Namespace) -> int:
         with replacing(args.output) as temporary:
             temporary.write_text(text + "\n", encoding="utf-8")
     return 0
-
-
-def _check_not_the_problem(args: argparse.Namespace) -> None:
-    from ..io.problems.problem_file import problem_path
-
-    if args.problem and os.path.exists(args.output) and problem_path(args.problem).samefile(args.output):
-        raise InputError(f"-o {args.output} would replace the problem with its caches alone; choose another name.")
 
 
 def as_toml(placement: Placement) -> str:

@@ -6,8 +6,10 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..io.outputs import Kind, check_output
 from ..support import values
 from ..support.errors import InputError
+from .flags import add_force
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,13 +32,14 @@ def register(subparsers: Any) -> None:
     parser.add_argument(
         "--spacing", type=float, default=0.5, metavar="D", help="of antennas, in wavelengths (default: 0.5)"
     )
+    add_force(parser)
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
     import matplotlib
 
-    from ..io.atomic import check_writable, replacing
+    from ..io.atomic import replacing
     from ..results.solution import load_solution
 
     if args.errh and args.kind != "beams":
@@ -46,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
     output = Path(args.output or Path(args.file).with_name(Path(args.file).stem + ending))
     if output.suffix.lower() not in _FORMATS:
         raise InputError(f"cannot tell a picture format from {args.output!r}; end the name in .png, .pdf or .svg.")
-    check_writable(output)
+    check_output(output, Kind.PICTURE, [args.file], args.force)
     figure = _drawn(solution, args)
     # Publishers refuse the Type 3 fonts that Matplotlib embeds by default.
     with replacing(output) as temporary, matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):

@@ -3,27 +3,23 @@
 from __future__ import annotations
 
 import argparse
-import contextlib
 import itertools
 import json
 import math
 import os
-import signal
 import sys
 import tempfile
-import threading
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..io.atomic import check_writable
+from ..io.outputs import Kind, check_output
 from ..model.evaluation import evaluate
 from ..model.instance import Instance
 from ..results.solution import Interrupted, Solution
 from ..support.errors import InputError
 from . import flags
-from .dispatch import EXIT_INTERRUPTED
+from .interrupts import EXIT_INTERRUPTED, ctrl_c_held
 
 
 def register(subparsers: Any) -> None:
@@ -37,6 +33,7 @@ def register(subparsers: Any) -> None:
         "(default: the paper's network)",
     )
     parser.add_argument("-o", "--output", metavar="FILE", help="save the solution as HDF5, or for MATLAB if FILE.mat")
+    flags.add_force(parser)
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     parser.add_argument("--start", metavar="FILE.h5", help="continue from a saved solution")
     parser.add_argument("--draw", type=int, metavar="N", help="the draw of a channel file, or seed of random channels")
@@ -53,14 +50,14 @@ def run(args: argparse.Namespace) -> int:
 
     job = job_of(args)
     if args.output is not None:
-        check_output(args.output, job.inputs)
+        check_output(args.output, _kind(args.output), job.inputs, args.force)
     start = None if args.start is None else load_solution(args.start)
     solution, interrupted = _solved(job.network, start=start, progress=sys.stderr.isatty(), **job.options)
     output = args.output or (_spare_name(args.problem) if interrupted else None)
     try:
         if output is not None:
-            with _ctrl_c_ignored():
-                save(solution, output)
+            with ctrl_c_held():  # a second Ctrl-C must not cost the design that the first was to save
+                _save(solution, output)
     finally:
         # The result is worth seeing even if it could not be saved.
         print(json.dumps(_finite(_summary(solution)), indent=2, allow_nan=False) if args.json else solution, flush=True)
@@ -69,21 +66,17 @@ def run(args: argparse.Namespace) -> int:
     return EXIT_INTERRUPTED if interrupted else 0
 
 
-def check_output(output: str, inputs: list[Path]) -> None:
-    if os.path.exists(output) and any(os.path.samefile(output, source) for source in inputs):
-        raise InputError(f"the output {output} would replace an input; choose another name.")
+def _kind(output: str) -> Kind:
     if Path(output).suffix.lower() in (".toml", ".json", ".csv", ".npy", ".npz", ".py", ".txt"):
         raise InputError(f"a solution cannot be saved as {output}; name it .h5 or .mat, or print it with --json.")
-    check_writable(output)
+    return Kind.EXPORT if output.lower().endswith(".mat") else Kind.SOLUTION
 
 
-def save(solution: Solution, output: str) -> None:
-    from ..io.stored.mat_export import export_mat
+def _save(solution: Solution, output: str) -> None:
+    from ..io.stored.mat_export import write_mat
+    from ..io.stored.solution_file import write_solution
 
-    if output.lower().endswith(".mat"):
-        export_mat(solution, output)
-    else:
-        solution.save(output)
+    (write_mat if _kind(output) is Kind.EXPORT else write_solution)(solution, output)
 
 
 def _solved(*arguments: Any, **options: Any) -> tuple[Solution, bool]:
@@ -104,7 +97,7 @@ def _with_quick_bound(solution: Solution) -> Solution:
     """Whoever pressed Ctrl-C does not want to wait for the tight bound."""
     if not callable(solution.bound):
         return solution
-    with _ctrl_c_ignored():
+    with ctrl_c_held():
         from ..solvers.bounds import quick_bound
 
         return replace(solution, bound=quick_bound(Instance.of(solution.network, solution.options), solution.options))
@@ -117,19 +110,6 @@ def _spare_name(problem: str | None) -> str:
     )
     names = (f"{stem}{f'-{number}' if number > 1 else ''}.h5" for number in itertools.count(1))
     return next(name for name in names if not os.path.lexists(name))
-
-
-@contextlib.contextmanager
-def _ctrl_c_ignored() -> Iterator[None]:
-    """A second Ctrl-C must not cost the design that the first one was to save."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
 
 
 def _summary(solution: Solution) -> dict[str, Any]:

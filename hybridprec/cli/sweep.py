@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import os
+import itertools
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from ..io.outputs import Kind, check_output, is_same_file, kind_of
+from ..io.paths import PathLike, journal_path, resolved
 from ..support.errors import InputError
+from .flags import add_force
 
 EXIT_FAILED_DRAWS = 1
 
@@ -33,10 +36,26 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     engine.add_argument("--jobs", type=int, metavar="N", help="local processes (default: one per core)")
     engine.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
     parser.add_argument("--quiet", action="store_true", help="show no progress bar")
+    add_force(parser)
 
 
 def run_arguments(args: argparse.Namespace) -> dict[str, Any]:
-    return {"draws": args.draws, "jobs": args.jobs, "scheduler": args.scheduler, "progress": not args.quiet}
+    progress = not args.quiet and sys.stderr.isatty()
+    return {"draws": args.draws, "jobs": args.jobs, "scheduler": args.scheduler, "progress": progress}
+
+
+def claim_outputs(
+    results: PathLike, extras: list[tuple[PathLike, Kind]], inputs: Sequence[PathLike], force: bool
+) -> None:
+    """Check all that a study will write. A file of another kind that is forced to make way for `results` is removed."""
+    outputs = [(results, Kind.STUDY), *extras]
+    paths = [*(path for path, _ in outputs), journal_path(resolved(results))]
+    if any(itertools.starmap(is_same_file, itertools.combinations(paths, 2))):
+        raise InputError("the study and each output need a file of their own; change one of the names.")
+    for path, kind in outputs:
+        check_output(path, kind, inputs, force)
+    if kind_of(results) not in (None, Kind.STUDY):
+        resolved(results).unlink()
 
 
 @contextlib.contextmanager
@@ -49,6 +68,7 @@ def resumable() -> Iterator[None]:
 
 
 def run(args: argparse.Namespace) -> int:
+    from ..studies.csv_file import write_csv
     from ..studies.sweep import sweep
 
     output = args.output or f"{Path(args.study).stem}.h5"
@@ -56,9 +76,9 @@ def run(args: argparse.Namespace) -> int:
     with resumable():
         results = sweep(args.study, output=output, **run_arguments(args))
     if args.csv:
-        results.to_csv(args.csv)
+        write_csv(results.summary(), args.csv)
     if args.csv_draws:
-        results.to_csv(args.csv_draws, each_draw=True)
+        write_csv(results.table, args.csv_draws)
     if args.plot:
         _plot(results, args.plot)
     print(results.text(rows=None))
@@ -66,17 +86,14 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _check_outputs(args: argparse.Namespace, output: str) -> None:
-    from ..io.atomic import check_writable
+    from ..studies.study_file import files_of_study
 
-    extras = [path for path in (args.csv, args.csv_draws, args.plot) if path]
-    if len({os.path.realpath(path) for path in (args.study, output, *extras)}) < 2 + len(extras):
-        raise InputError("the study and each output need a file of their own; change one of the names.")
     if args.plot and Path(args.plot).suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--plot is {args.plot}; give a name that ends in .png, .pdf or .svg.")
     if Path(output).suffix.lower() == ".csv":
         raise InputError(f"-o is {output}, but results are kept as HDF5; for CSV, give --csv {output}.")
-    for path in extras:
-        check_writable(path)
+    extras = [(args.csv, Kind.TABLE), (args.csv_draws, Kind.TABLE), (args.plot, Kind.PICTURE)]
+    claim_outputs(output, [extra for extra in extras if extra[0]], files_of_study(args.study), args.force)
 
 
 def _plot(results: Any, path: str) -> None:

@@ -31,6 +31,16 @@ def existing_file(path: PathLike) -> Path:
     return file
 
 
+def resolved(path: PathLike) -> Path:
+    """The file behind `~` and symbolic links, whether or not it exists."""
+    return Path(os.path.realpath(os.path.expanduser(path)))
+
+
+def journal_path(output: Path) -> Path:
+    """Where a study keeps the results that are not yet in `output`."""
+    return output.with_name(output.name + ".journal")
+
+
 def relative_path(written: Any, folder: Path, what: str) -> Path:
     """A path written in a file that lies in `folder`, with either kind of slash and either form of accents."""
     if not isinstance(written, str) or not written.strip() or "\0" in written:

@@ -27,9 +27,11 @@ class Solution(SolutionRecord):
     """
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the solution and its network to an HDF5 file, atomically."""
+        """Write the solution and its network to an HDF5 file, atomically. A study's results are never replaced."""
+        from ..io.outputs import check_not_a_study
         from ..io.stored.solution_file import write_solution  # h5py is slow to import
 
+        check_not_a_study(path)
         write_solution(self, path)
 
     def __repr__(self) -> str:

@@ -52,12 +52,13 @@ class Dispatcher:
 
     def _refill(self) -> bool:
         """Submit what there is room for, and say whether anything is under way."""
+        room = 2 * self._engine.workers  # asked each time, since counting them notices a cluster without any
         if not self._running:
             self._isolating = bool(self._suspects)
             if self._isolating:
                 self._submit([self._suspects.popleft()])
         if not (self._isolating or self._suspects):
-            while len(self._running) < 2 * self._engine.workers and (batch := self._next_batch()):
+            while len(self._running) < room and (batch := self._next_batch()):
                 self._submit(batch)
         return bool(self._running)
 

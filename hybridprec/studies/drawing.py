@@ -11,6 +11,7 @@ import numpy as np
 
 from ..support import values
 from ..support.errors import InputError
+from ..support.values import plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -89,7 +90,7 @@ def _numbers(labels: list[Any]) -> tuple[list[float] | None, str]:
     """The labels as finite numbers and their one unit, if they are such."""
     if all(type(label) in (int, float) and math.isfinite(label) for label in labels):
         return labels, ""
-    matches = [match for label in labels if (match := _QUANTITY.fullmatch(str(label)))]
+    matches = [match for label in labels if (match := _QUANTITY.fullmatch(plain(str(label))))]
     if len(matches) == len(labels) and len({match[2] for match in matches}) == 1:
         return [float(match[1]) for match in matches], matches[0][2]
     return None, ""

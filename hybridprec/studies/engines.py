@@ -8,17 +8,19 @@ import signal
 import threading
 import time
 import uuid
+import warnings
 from typing import Any, Protocol
 
 import loky
 import psutil
 
-from ..support.errors import HybridprecError, InputError
+from ..support.errors import HybridprecError, HybridprecWarning, InputError
 from .records import Outcome
 from .tasks import Task, fill_kernel_cache, run_batch
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _CONNECT_SECONDS = 10
+_SILENT_SECONDS = 5  # without workers
 
 
 class WorkerDiedError(Exception):
@@ -114,6 +116,7 @@ class DaskEngine:
         # A task, not scattered data: the scheduler can make it again when the worker that holds it dies.
         self._parcel = self._client.submit(bytes, parcel, key=f"study-{uuid.uuid4().hex}")
         self._counted, self._workers = -float("inf"), 1
+        self._warn_at = time.monotonic() + _SILENT_SECONDS
 
     def _connect(self, scheduler: Any) -> Any:
         if scheduler == "":  # Dask would start a cluster of its own
@@ -127,15 +130,32 @@ class DaskEngine:
 
     @property
     def workers(self) -> int:
-        if time.monotonic() - self._counted > 2:  # they come and go under a job queue
-            self._counted, self._workers = time.monotonic(), max(len(self._call(self._client.nthreads)), 1)
-        return self._workers
+        self._count_workers()
+        return max(self._workers, 1)
+
+    def _count_workers(self) -> None:
+        now = time.monotonic()
+        if now - self._counted > 2:  # they come and go under a job queue
+            self._counted, self._workers = now, len(self._call(self._client.nthreads))
+            if self._workers:
+                self._warn_at = now + _SILENT_SECONDS
+            elif now > self._warn_at:
+                self._warn_at = float("inf")
+                message = (
+                    f"the Dask cluster has no workers at {time.strftime('%H:%M:%S')}, so the study waits. Start some, "
+                    "or stop with Ctrl-C. Under a job queue, cluster.adapt replaces expired jobs; scale does not."
+                )
+                warnings.warn(message, HybridprecWarning, stacklevel=2)
 
     def submit(self, tasks: list[Task]) -> Any:
         if self._needs_kernels:
             self._needs_kernels = False
+            compiling = self._call(self._client.submit, fill_kernel_cache, pure=False)
+            while not compiling.done():
+                self._count_workers()
+                time.sleep(0.05)
             with contextlib.suppress(WorkerDiedError):
-                self._call(self._call(self._client.submit, fill_kernel_cache, pure=False).result)
+                self._call(compiling.result)
         return self._call(self._client.submit, _run_remote_batch, self._parcel, list(map(list, tasks)), pure=False)
 
     def result(self, future: Any) -> list[list[Outcome]]:

@@ -13,21 +13,31 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from ..support.errors import HybridprecError, HybridprecWarning
+from ..io.atomic import discard
+from ..io.paths import journal_path
+from ..support.errors import HybridprecError, HybridprecWarning, InputError
 
 _SYNC_SECONDS = 2.0
 
 
-def journal_path(output: Path) -> Path:
-    return output.with_name(output.name + ".journal")
-
-
-def entries(file: BinaryIO) -> Iterator[Any]:
-    """What the intact lines hold. The work on a torn or damaged line is simply done again."""
-    for line in file:
-        check, _, text = line.rstrip(b"\n").partition(b" ")
-        if check == b"%08x" % zlib.crc32(text) and text:
+def entries(file: BinaryIO, strict: bool = False) -> Iterator[Any]:
+    """What the intact lines hold. A kill tears the last line of a run; if `strict`, any other bad line is refused."""
+    bad_line = 0
+    for number, line in enumerate(file, 1):
+        if strict and bad_line and line[8:10] != b" {":  # each run starts with a header
+            break
+        # The second try is for a line whose end of line is what was damaged.
+        text = _verified(line.rstrip(b"\n")) or _verified(line.rstrip(b"\n")[:-1])
+        if text:
             yield json.loads(text)
+        bad_line = 0 if text or line == b"\n" or not line.endswith(b"\n") else number
+    if strict and bad_line:
+        raise InputError(f"{file.name} is damaged at line {bad_line}; run the study again, which redoes what is lost.")
+
+
+def _verified(line: bytes) -> bytes:
+    check, _, text = line.partition(b" ")
+    return text if check == b"%08x" % zlib.crc32(text) else b""
 
 
 class Journal:
@@ -61,7 +71,7 @@ class Journal:
         if sys.platform == "win32":  # it cannot remove an open file; elsewhere the lock must outlast the name
             self._file.close()
         if remove:
-            self.path.unlink(missing_ok=True)
+            discard(self.path)  # if a reader holds it, the next run folds it in again, to no effect
         self._file.close()
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,9 +25,12 @@ _ROW = np.dtype(
         ("seconds", "f4"),
         ("checksum", "u4"),
         ("upper_bound", "f8"),
+        ("backend", "i4"),  # like message
+        ("notes", "i4"),
     ]
 )
-_EMPTY_ROW = np.array((0, 0, math.nan, math.nan, 0, 0.0, 0, math.nan), _ROW)
+_EMPTY_ROW = np.array((0, 0, math.nan, math.nan, 0, 0.0, 0, math.nan, 0, 0), _ROW)
+TEXTS = ("message", "backend", "notes")
 
 
 class Outcome(NamedTuple):
@@ -42,10 +45,20 @@ class Outcome(NamedTuple):
     checksum: int = 0  # of the network
     upper_bound: float = math.nan
     history: list[float] | None = None
+    backend: str = ""
+    notes: str = ""
+
+    @property
+    def is_annotated(self) -> bool:
+        return bool(self.backend or self.notes)
+
+    def fields(self) -> tuple[Any, ...]:
+        """For a journal, in the oldest version that holds them."""
+        return self if self.is_annotated else self[: self._fields.index("backend")]
 
 
 class Records:
-    """`rows` is [point, draw], at 41 bytes each."""
+    """`rows` is [point, draw], at 49 bytes each."""
 
     def __init__(self, study: Study, draws: int) -> None:
         self.study = study
@@ -72,12 +85,13 @@ class Records:
 
     def add(self, draw: int, points: Sequence[int], outcome: Outcome) -> None:
         """Record a solve at each point that shows it. Its time counts at the first alone."""
-        message = self.messages.setdefault(outcome.message, len(self.messages))
+        fields = outcome._asdict() | {"status": STATUSES.index(outcome.status)}
+        fields |= {name: self.messages.setdefault(fields[name], len(self.messages)) for name in TEXTS}
         for point in points:
-            self.rows[point, draw] = (STATUSES.index(outcome.status), message, *outcome[2:-1])
+            self.rows[point, draw] = tuple(fields[name] for name in _ROW.names or ())
             if outcome.history is not None:
                 self.histories[point, draw] = np.array(outcome.history)
-            outcome = outcome._replace(seconds=0.0)
+            fields["seconds"] = 0.0
 
     def solved(self) -> Array:
         """[point, draw]: there is a rate."""

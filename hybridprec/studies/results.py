@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..io.outputs import check_not_a_study
 from ..io.paths import PathLike
 from ..model.record import Status
 from ..network.network import Network
@@ -23,7 +24,7 @@ from ..support.threads import one_thread
 from ..support.values import Array
 from .csv_file import write_csv
 from .drawing import draw_curves
-from .records import FAILED, PENDING, STATUSES, Records
+from .records import FAILED, PENDING, STATUSES, TEXTS, Records
 from .results_file import write_records
 from .sources import Source, checksum, source_of, stored_source
 from .statistics import mean_interval
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _UNCONVERGED = (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.SOLVER_FAILED)
+_MOST_LINES = 3
 
 
 class Results:
@@ -64,9 +66,13 @@ class Results:
         columns: dict[str, Any] = {name: self._rows[name].ravel() for name in self._measures}
         columns["status"] = pd.Categorical.from_codes(self._rows["status"].ravel(), list(STATUSES))
         columns["draw_seed"] = np.tile(self._study.draw_seed(np.arange(self.draws)), self._study.size)
-        columns["message"] = np.array(list(self._records.messages), dtype=object)[self._rows["message"].ravel()]
+        texts = np.array(list(self._records.messages), dtype=object)
+        columns["message"] = texts[self._rows["message"].ravel()]
         if "history" in self._study.keep:
             columns["history"] = [self._records.histories.get(place) for place in np.ndindex(self._rows.shape)]
+        for name in TEXTS[1:]:
+            # A network function may have a parameter of the same name.
+            columns[f"solve_{name}" if name in self.axes else name] = texts[self._rows[name].ravel()]
         return pd.DataFrame(columns, index=_index(self.axes | {"draw": list(range(self.draws))}))
 
     def summary(self, value: str = "min_rate", confidence: float = 0.95) -> pd.DataFrame:
@@ -153,23 +159,37 @@ class Results:
 
     def to_csv(self, path: PathLike, each_draw: bool = False) -> None:
         """Write `summary()`, or the whole `table`, so that a spreadsheet takes no name for a formula."""
+        check_not_a_study(path)
         write_csv(self.table if each_draw else self.summary(), path)
 
     def text(self, rows: int | None = 60) -> str:
         """The summary for a terminal, shortened to this many rows."""
-        return f"{self._headline}\n{self._quiet_summary().to_string(max_rows=rows, index=bool(self.axes))}"
+        summary = self._quiet_summary().to_string(max_rows=rows, index=bool(self.axes))
+        return "\n".join([self._headline, summary, *self._how_solved])
 
     def __repr__(self) -> str:
         return "\n".join([self.text(), *self.remarks])
 
     def _repr_html_(self) -> str:
-        lines = [self._headline, *self.remarks]
+        lines = [self._headline, *self._how_solved, *self.remarks]
         return "".join(f"<p>{html.escape(line)}</p>" for line in lines) + self._quiet_summary().to_html(max_rows=60)
 
     @property
     def _headline(self) -> str:
         draws = "1 draw" if self.draws == 1 else f"{self.draws:,} draws"
         return f"Minimum rate in bit/symbol over {draws}, with 95% confidence intervals"
+
+    @property
+    def _how_solved(self) -> list[str]:
+        """Which conic back ends ran, and the commonest notes of the solves, which say why."""
+        texts, lines = list(self._records.messages), []
+        for name, title in (("backend", "Back end"), ("notes", "Note")):
+            counts = Counter(self._rows[name][self._rows[name] > 0].tolist())
+            for place, count in counts.most_common(_MOST_LINES):
+                lines.append(f"{title} of {count:,} of {self._rows.size:,} results: {texts[place]}")
+            if len(counts) > _MOST_LINES:
+                lines.append(f"The table's {name} column has {len(counts) - _MOST_LINES:,} more.")
+        return lines
 
     def _quiet_summary(self) -> pd.DataFrame:
         with warnings.catch_warnings(action="ignore", category=HybridprecWarning):

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..io import hdf5
 from ..io.paths import PathLike
-from .records import STATUSES, Records
-from .study import Study
+from .records import STATUSES, TEXTS, Records
+from .study import EXTRAS, Study
 
 FORMAT, VERSION = "hybridprec study", 1
 _NUMBERS = ("min_rate", "delivery_time", "iterations", "seconds", "checksum", "upper_bound")
@@ -34,6 +34,9 @@ def write_records(records: Records, path: PathLike) -> None:
         for name in ("status", "message", *_NUMBERS):
             if name != "upper_bound" or name in study.keep:
                 file.create_dataset(name, data=records.rows[name].reshape(shape), fletcher32=True)
+        for name in ("backend", "notes"):
+            if records.rows[name].any():
+                file.create_dataset(name, data=records.rows[name].reshape(shape), fletcher32=True, compression="gzip")
         if "history" in study.keep:
             lengths = np.zeros(records.rows.shape, dtype=int)
             for place, history in records.histories.items():
@@ -52,14 +55,15 @@ def read_records(path: PathLike) -> Records:
         study = Study.from_json(hdf5.read_texts(file["study"])[0])
         records = Records(study, len(file["draw_seed"]))
         rows = records.rows
-        for name in ("message", *_NUMBERS):
-            if name != "upper_bound" or name in study.keep:
+        for name in (*TEXTS, *_NUMBERS):
+            if name in file or name not in ("backend", "notes", *set(EXTRAS).difference(study.keep)):
                 rows[name] = hdf5.read_array(file[name]).reshape(rows.shape)
         statuses = np.array([STATUSES.index(name) for name in hdf5.read_texts(file["status_names"])])
         rows["status"] = statuses[hdf5.read_array(file["status"])].reshape(rows.shape)
         texts = hdf5.read_texts(file["messages"])
         places = np.array([records.messages.setdefault(text, len(records.messages)) for text in texts])
-        rows["message"] = places[rows["message"]]
+        for name in TEXTS:
+            rows[name] = places[rows[name]]
         if "history" in study.keep:
             _read_histories(file, records)
     return records

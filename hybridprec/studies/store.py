@@ -8,14 +8,17 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from ..io.atomic import check_writable
-from ..io.paths import PathLike
+from ..io.atomic import check_writable, remove_leftovers
+from ..io.paths import PathLike, journal_path, resolved
 from ..support.errors import HybridprecError, InputError
-from .journal import Journal, entries, journal_path
+from .journal import Journal, entries
 from .records import Outcome, Records
-from .results_file import VERSION, read_records, write_records
+from .results_file import read_records, write_records
 from .study import Study
 from .tasks import Task
+
+# Version 2 adds the back end and the notes, to those outcomes that have any.
+JOURNAL_VERSION = 2
 
 
 class Store:
@@ -23,22 +26,27 @@ class Store:
 
     def __init__(self, records: Records, journal: Journal | None = None) -> None:
         self.records, self._journal = records, journal
-        self.has_added = False
+        self._version = 0  # in the last header that this run wrote
+
+    @property
+    def has_added(self) -> bool:
+        return self._version > 0
 
     def add(self, finished: list[tuple[Task, list[Outcome]]]) -> None:
         chains = self.records.study.chains
         # One line for a whole chain, so that none is ever stored in part.
         lines: list[Any] = [
-            [task.draw, [[case.points, outcome] for case, outcome in zip(chains[task.chain], outcomes)]]
+            [task.draw, [[case.points, outcome.fields()] for case, outcome in zip(chains[task.chain], outcomes)]]
             for task, outcomes in finished
         ]
         if not lines:
             return
-        header = [] if self.has_added else [{"version": VERSION, "study": self.records.study.to_json()}]
-        self.has_added = True
+        version = 2 if any(outcome.is_annotated for _, outcomes in finished for outcome in outcomes) else 1
+        header = [{"version": version, "study": self.records.study.to_json()}] if version > self._version else []
+        self._version = max(version, self._version)
         for draw, solves in lines:
-            for points, outcome in solves:
-                self.records.add(draw, points, outcome)
+            for points, fields in solves:
+                self.records.add(draw, points, Outcome(*fields))
         if self._journal is not None:
             with _explained(self._journal.path):
                 self._journal.append(header + lines)
@@ -51,11 +59,12 @@ def opened(study: Study, draws: int, output: PathLike | None) -> Iterator[Store]
         yield Store(Records(study, draws))
         return
     check_writable(output)
-    path = _resolved(output)
+    path = resolved(output)  # two names of one file must share a lock
     with _explained(path):
         journal = Journal(path)
     is_folded = False
     try:
+        remove_leftovers(path, locked=True)
         earlier = _merged(read_records(path) if _has_content(path) else None, journal.read(), path)
         if earlier is not None and (changes := study.differences(earlier.study)):
             raise refusal(output, "; ".join(changes[:3]))
@@ -80,7 +89,7 @@ def opened(study: Study, draws: int, output: PathLike | None) -> Iterator[Store]
 
 
 def refusal(output: PathLike, change: str) -> InputError:
-    path = _resolved(output)
+    path = resolved(output)
     files = " and ".join(file.name for file in (path, journal_path(path)) if _has_content(file))
     return InputError(
         f"{output} holds another study: {change}. Choose another output, or delete {files} to start afresh."
@@ -89,11 +98,11 @@ def refusal(output: PathLike, change: str) -> InputError:
 
 def stored_records(output: PathLike) -> Records:
     """All that is stored, also of a run that was killed or is still going."""
-    path = _resolved(output)
+    path = resolved(output)
     with contextlib.ExitStack() as stack:
         # The journal is opened first: a run that ends meanwhile removes it only after writing the HDF5 file.
         try:
-            lines = entries(stack.enter_context(journal_path(path).open("rb")))
+            lines = entries(stack.enter_context(journal_path(path).open("rb")), strict=True)
         except FileNotFoundError:
             return read_records(output)
         records = _merged(read_records(path) if _has_content(path) else None, lines, path)
@@ -106,7 +115,7 @@ def _merged(records: Records | None, lines: Iterable[Any], path: Path) -> Record
     has_header, draws = False, records.draws if records else 0
     for line in lines:
         if isinstance(line, dict):
-            if line["version"] > VERSION:
+            if line["version"] > JOURNAL_VERSION:
                 raise InputError(f"{journal_path(path)} was written by a newer hybridprec; upgrade to read it.")
             study, has_header = Study.from_json(line["study"]), True
             records = records or Records(study, 0)
@@ -124,11 +133,6 @@ def _merged(records: Records | None, lines: Iterable[Any], path: Path) -> Record
     return records
 
 
-def _resolved(output: PathLike) -> Path:
-    # Two names of one file must share a lock.
-    return Path(os.path.realpath(os.path.expanduser(output)))
-
-
 def _has_content(path: Path) -> bool:
     return path.exists() and path.stat().st_size > 0
 
@@ -138,7 +142,8 @@ def _explained(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        mend = "close it in any program that has it open," if isinstance(error, PermissionError) else "free some space"
         raise HybridprecError(
             f"cannot write {path} ({os.strerror(error.errno) if error.errno else error}). What was stored is safe; "
-            "free some space or mend the cause, and run the same study again to resume."
+            f"{mend} or mend the cause, and run the same study again to resume."
         ) from error

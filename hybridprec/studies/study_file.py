@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..io.paths import PathLike, existing_file, relative_path
+from ..io.problems.problem_file import load_problem, problem_path
 from ..io.problems.toml_file import check_keys, read_toml
 from ..model.options import OPTION_NAMES
 from ..network.random_network import DEFAULTS
@@ -37,11 +38,27 @@ def read_study(path: PathLike) -> dict[str, Any]:
     if "problem" in content and "function" in content:
         raise InputError(f"{path} has both a problem and a function; the networks come from one, so remove the other.")
     if "problem" in content:
-        beside = relative_path(content["problem"], folder, f"{path}: problem")
-        arguments["network"] = beside if beside.exists() or beside.suffix else content["problem"]
+        arguments["network"] = _problem(content["problem"], folder, f"{path}: problem")
     if "function" in content:
         arguments["network"] = _function(content["function"], folder, f"{path}: function")
     return arguments
+
+
+def files_of_study(path: PathLike) -> list[Path]:
+    """The study file and those that it names, directly or through its problem. No code is run."""
+    content, files = read_toml(path), [existing_file(path)]
+    folder = files[0].absolute().parent
+    if "problem" in content:
+        problem = _problem(content["problem"], folder, f"{path}: problem")
+        files += [problem_path(problem), *load_problem(problem).files]
+    if "function" in content:
+        files.append(_function_place(content["function"], folder, f"{path}: function")[0])
+    return files
+
+
+def _problem(written: Any, folder: Path, what: str) -> PathLike:
+    beside = relative_path(written, folder, what)
+    return beside if beside.exists() or beside.suffix else written
 
 
 def _with_none(value: Any) -> Any:
@@ -53,11 +70,15 @@ def _with_none(value: Any) -> Any:
     return None if value == "none" else value
 
 
-def _function(written: Any, folder: Path, what: str) -> Callable[..., Any]:
+def _function_place(written: Any, folder: Path, what: str) -> tuple[Path, str]:
     file_name, _, name = str(written).rpartition(":")
     if not file_name.strip().endswith(".py"):
         raise InputError(f'{what} is {written!r}; give a Python file and a function in it, such as "networks.py:make".')
-    file = existing_file(relative_path(file_name, folder, what))
+    return existing_file(relative_path(file_name, folder, what)), name
+
+
+def _function(written: Any, folder: Path, what: str) -> Callable[..., Any]:
+    file, name = _function_place(written, folder, what)
     spec = importlib.util.spec_from_file_location(f"_study_{file.stem}", file)
     assert spec is not None and spec.loader is not None
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)

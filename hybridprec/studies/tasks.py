@@ -27,6 +27,7 @@ from .study import Case, Study
 _CACHED_NETWORKS = 64
 _CACHED_CHANNEL_BYTES = 50e6
 _MAX_MESSAGE = 500
+_MAX_NOTES = 1000
 # Warning filters and BLAS thread counts belong to the process, and a Dask worker may have several threads.
 _ONE_BATCH_AT_A_TIME = threading.Lock()
 
@@ -93,6 +94,8 @@ class Worker:
             checksum=built.checksum,
             upper_bound=bound,
             history=solution.history.tolist() if "history" in self.study.keep else None,
+            backend=solution.backend,
+            notes=" | ".join(note for note in solution.notes if note not in warned)[:_MAX_NOTES],
         ), solution
 
     def _solve(self, net: Network, case: Case, draw: int, start: Solution | None) -> Solution:

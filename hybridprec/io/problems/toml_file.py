@@ -7,13 +7,17 @@ import re
 import tomllib
 import unicodedata
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from ...support import values
 from ...support.errors import HybridprecWarning, InputError, suggestion
 from ..paths import PathLike, existing_file
 
 MAX_TEXT_BYTES = 16_000_000
+MAX_KEY_PARTS = 32
+_MAX_ACCENTS = 1000
+_MAX_GUESSES_SHOWN = 5
 
 # The mark of UTF-32 LE begins with that of UTF-16 LE, so it comes first.
 _MARKS = (
@@ -22,10 +26,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_STRING_OR_COMMENT = re.compile(r"""("{3}[\s\S]*?"{3}|'{3}[\s\S]*?'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*)""")
-# What word processors and web pages put in the place of quotes, spaces and the minus sign.
+_STRING_OR_COMMENT = re.compile(r"""("{3}[\s\S]*?"{3}|'{3}[\s\S]*?'{3}|(?<!\\)"(?:\\.|[^"\\\n])*+"|'[^'\n]*+'|#.*)""")
+_KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+')[ \t]*+"""
+_DEEP_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}\.){{{MAX_KEY_PARTS}}}", re.MULTILINE)
+# Python refuses to print or convert such a number, with an error that names no file.
+_LONG_NUMBER = re.compile(r"[=\[,]\s*+[-+]?(?:0[xob][0-9a-fA-F_]{250}|[0-9][0-9_]{308})")
+# What word processors and web pages put in the place of quotes.
 _PLAIN_QUOTES = str.maketrans("\u201c\u201d\u201e\u2018\u2019", '"""\'\'')
-_PLAIN_SPACING = str.maketrans("\u00a0\u202f\u2009\u3000\u2212\u2013", "    --", "\u200b\ufeff")
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 _CODE_FENCE = re.compile(r"\A\s*```\w*$|^```\s*\Z", re.MULTILINE)
 _HINTS = (
@@ -49,20 +56,42 @@ def read_toml(path: PathLike) -> dict[str, Any]:
         data = file.read(MAX_TEXT_BYTES + 1)
     if len(data) > MAX_TEXT_BYTES:
         raise InputError(f"{path} is past the limit of {MAX_TEXT_BYTES:,} bytes; keep channels in their own file.")
-    text = unicodedata.normalize("NFC", _decoded(data, path))
-    text = re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a\0")
+    text = _composed(_decoded(data, path), path)
+    text = re.sub(r"(?<!\r)\r++\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a\0")
     if not text.strip():
         raise InputError(f"{path} is empty; `hybridprec new` writes a problem file to start from.")
     if text.startswith("{\\rtf") or "\0" in text:
         raise InputError(f"{path} is not plain text; give a TOML file, saved as plain text.")
     try:
         try:
-            return tomllib.loads(text)
+            return parsed_toml(text)
         except tomllib.TOMLDecodeError:
-            text = _outside_strings(_outside_strings(_CODE_FENCE.sub("", text), _PLAIN_QUOTES), _PLAIN_SPACING)
-            return tomllib.loads(text)
+            text = outside_strings(_CODE_FENCE.sub("", text), lambda part: part.translate(_PLAIN_QUOTES))
+            text = outside_strings(text, values.plain)
+            return parsed_toml(text)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {_explained(error, text)}") from None
+
+
+def parsed_toml(text: str) -> dict[str, Any]:
+    """`tomllib.loads`, whose time and memory grow with the square of a key's depth, for text of any origin."""
+    for pattern, fault in (
+        (_DEEP_KEY, f"a key with more than {MAX_KEY_PARTS} parts between dots"),
+        (_LONG_NUMBER, "a number with hundreds of digits"),
+    ):
+        if found := pattern.search(text):
+            line = text.count("\n", 0, found.end()) + 1
+            raise InputError(f"line {line} has {fault}, which is past the limit; shorten it.")
+    return tomllib.loads(text)
+
+
+def outside_strings(text: str, change: Callable[[str], str]) -> str:
+    """Change all but quoted text and comments."""
+    parts = _STRING_OR_COMMENT.split(text)
+    parts[::2] = map(change, parts[::2])
+    return "".join(parts)
 
 
 def check_keys(table: Any, known: Iterable[str], where: str, required: Iterable[str] = ()) -> None:
@@ -76,6 +105,14 @@ def check_keys(table: Any, known: Iterable[str], where: str, required: Iterable[
     for key in required:
         if key not in table:
             raise InputError(f"{where} lacks the key {key!r}; add it.")
+
+
+def _composed(text: str, path: PathLike) -> str:
+    # Sorting the accents of one letter takes a time that grows with the square of their number.
+    for run in re.findall(rf"[^\x00-\x7f]{{{_MAX_ACCENTS},}}", text):
+        if sum(unicodedata.category(character) == "Mn" for character in run) > 0.9 * len(run) or len(run) > 20_000:
+            raise InputError(f"{path} has a word of {len(run):,} characters, which is past the limit; shorten it.")
+    return unicodedata.normalize("NFC", text)
 
 
 def _decoded(data: bytes, path: PathLike) -> str:
@@ -93,23 +130,20 @@ def _decoded(data: bytes, path: PathLike) -> str:
 
 def _with_western_bytes(text: str, path: PathLike) -> str:
     """Read the bytes that are not UTF-8 as Windows-1252. The file does not name its code page, so this is a guess."""
-    for part in _STRING_OR_COMMENT.finditer(text):
+    guesses = []
+    for part in _STRING_OR_COMMENT.finditer("" if "\0" in text else text):
         guess = part[0].translate(_WESTERN)
-        if guess == part[0] or guess.startswith("#") or "\0" in text:
+        if guess == part[0] or guess.startswith("#"):
             continue
-        line = text.count("\n", 0, part.start()) + 1
         # Western words have an accent here and there. Other scripts give runs of them.
         if re.search(r"[^\x00-\x7f]{3}", guess):
+            line = text.count("\n", 0, part.start()) + 1
             raise InputError(f"{path}: line {line} is not UTF-8, and its code page is unknown; save the file as UTF-8.")
+        guesses.append(guess)
+    for guess in guesses[:_MAX_GUESSES_SHOWN]:
         message = f"{path} is not UTF-8, so it was read as Windows-1252. If {guess} is wrong, save it as UTF-8."
         warnings.warn(message, HybridprecWarning, stacklevel=4)
     return text.translate(_WESTERN)
-
-
-def _outside_strings(text: str, replacements: Mapping[int, Any]) -> str:
-    parts = _STRING_OR_COMMENT.split(text)
-    parts[::2] = [part.translate(replacements) for part in parts[::2]]
-    return "".join(parts)
 
 
 def _explained(error: Exception, text: str) -> str:
@@ -119,5 +153,5 @@ def _explained(error: Exception, text: str) -> str:
     if re.match("Cannot (overwrite|declare)", str(error)):
         hint = "Give each key and table once; a table that repeats takes double brackets, such as [[user]]."
     else:
-        hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line.partition(" #")[0])), "")
+        hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line[:500].partition(" #")[0])), "")
     return f"{str(error)[:200]}: {line.strip()[:80]!r}. {hint}".rstrip()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import struct
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,7 +15,12 @@ from ...model.record import SolutionRecord
 from ...support.values import Array
 from ..atomic import replacing
 from ..channels.variables import cells_of
+from ..outputs import check_not_a_study
 from ..paths import PathLike
+
+# The codes of the MAT-file format for types of data, and for classes of arrays.
+_INT8, _INT32, _UINT32, _MATRIX, _UTF16, _UTF32 = 1, 5, 6, 14, 17, 18
+_CELL_CLASS, _CHAR_CLASS = 1, 4
 
 
 def export_mat(solution: SolutionRecord, path: PathLike) -> None:
@@ -22,14 +28,40 @@ def export_mat(solution: SolutionRecord, path: PathLike) -> None:
 
     docs/file-format.md lists the variables. Only `Solution.save` writes files that hybridprec loads again.
     """
+    check_not_a_study(path)
+    write_mat(solution, path)
+
+
+def write_mat(solution: SolutionRecord, path: PathLike) -> None:
     from scipy.io import savemat  # slow to import
 
     instance = Instance.of(solution.network, solution.options)
     variables = _network_variables(solution, instance) | _design_variables(solution, instance)
     image = io.BytesIO()
     savemat(image, variables, do_compression=True, oned_as="row")
+    for variable, nodes in (("errh_names", instance.errhs), ("user_names", instance.users)):
+        image.write(_row_element(_CELL_CLASS, variable, len(nodes), b"".join(_text(node.name) for node in nodes)))
     with replacing(path) as temporary:
         temporary.write_bytes(image.getbuffer())
+
+
+def _text(text: str) -> bytes:
+    """SciPy would write UTF-8, of which Octave reads one byte for each character. Here each has one code unit."""
+    kind, width, encoding = (_UTF16, 2, "utf-16") if max(text) <= "\uffff" else (_UTF32, 4, "utf-32")
+    units = text.encode(encoding)[width:]  # in this machine's byte order, like the rest of the file, without the mark
+    return _row_element(_CHAR_CLASS, "", len(text), _element(kind, units))
+
+
+def _row_element(array_class: int, name: str, length: int, content: bytes) -> bytes:
+    flags, shape = (
+        _element(_UINT32, struct.pack("=II", array_class, 0)),
+        _element(_INT32, struct.pack("=ii", 1, length)),
+    )
+    return _element(_MATRIX, flags + shape + _element(_INT8, name.encode()) + content)
+
+
+def _element(kind: int, content: bytes) -> bytes:
+    return struct.pack("=II", kind, len(content)) + content + bytes(-len(content) % 8)
 
 
 def _network_variables(solution: SolutionRecord, instance: Instance) -> dict[str, Any]:
@@ -37,8 +69,6 @@ def _network_variables(solution: SolutionRecord, instance: Instance) -> dict[str
     grid, table = (len(users), len(errhs)), (library.files, library.subfiles)
     return {
         "H": cells_of([instance.channel(user, errh) for user, errh in np.ndindex(grid)], grid),
-        "errh_names": _row([errh.name for errh in errhs]),
-        "user_names": _row([user.name for user in users]),
         "power_limit": instance.power,
         "fronthaul": instance.fronthaul,
         "noise": instance.noise,

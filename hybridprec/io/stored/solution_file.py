@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import h5py
@@ -44,20 +45,13 @@ def write_solution(solution: SolutionRecord, path: PathLike) -> None:
         hdf5.write_texts(file["solution"], "notes", solution.notes)
 
 
-def read_solution(path: PathLike) -> SolutionRecord:
-    """Read a file that `Solution.save` wrote. Its network is the result's `network`."""
-    with hdf5.reading(path, FORMAT, FORMAT_VERSION) as file:
+def read_solution(path: PathLike, on_change: Callable[[str], None] | None = None) -> SolutionRecord:
+    """Read a file that `Solution.save` wrote. `on_change` is that of `hdf5.reading`."""
+    with hdf5.reading(path, FORMAT, FORMAT_VERSION, on_change) as file:
         try:
             return _record_of(file)
         except InputError as error:
             raise InputError(f"{path} holds a solution that cannot be used: {error}") from None
-
-
-def is_solution_file(path: PathLike) -> bool:
-    if not h5py.is_hdf5(path):
-        return False
-    with hdf5.reading(path) as file:
-        return hdf5.text(file.attrs.get("format")) == FORMAT
 
 
 def _solution_fields(solution: SolutionRecord, instance: Instance) -> dict[str, Any]:
