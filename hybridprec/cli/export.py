@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> int:
     # munich.h5 may well have been solved from the channels in munich.mat.
     if args.output is None and not args.force and Path(output).exists():
         raise InputError(f"{output} exists; choose another name with -o, or replace it with --force.")
-    check_output(output, Kind.EXPORT, [args.file], args.force)
+    check_output(output, Kind.EXPORT, args.force, [args.file])
     write_mat(solution, output)
     print(f"Saved {output}")
     return 0

@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
     kinds = {"csv": Kind.TABLE, "png": Kind.PICTURE, "pdf": Kind.PICTURE}
     for name in names:
         extras: list[tuple[Any, Kind]] = [(folder / f"{name}.{suffix}", kind) for suffix, kind in kinds.items()]
-        claim_outputs(folder / f"{name}.h5", extras, [], args.force)
+        claim_outputs(folder / f"{name}.h5", extras, args.force)
     for name in names:
         began = time.perf_counter()
         with resumable():

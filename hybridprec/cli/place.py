@@ -48,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
 
     if args.output:
         inputs = [problem_path(args.problem), *load_problem(args.problem).files] if args.problem else []
-        check_output(args.output, Kind.PLACEMENT, inputs, args.force)
+        check_output(args.output, Kind.PLACEMENT, args.force, inputs)
     keys = ("zipf", "cache_size", "transfer", "draws", "test_draws", "seed")
     given = {key: getattr(args, key) for key in keys if getattr(args, key) is not None}
     text = as_toml(place_caches(args.problem, progress=not args.quiet and sys.stderr.isatty(), **given))

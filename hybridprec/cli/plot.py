@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
     output = Path(args.output or Path(args.file).with_name(Path(args.file).stem + ending))
     if output.suffix.lower() not in _FORMATS:
         raise InputError(f"cannot tell a picture format from {args.output!r}; end the name in .png, .pdf or .svg.")
-    check_output(output, Kind.PICTURE, [args.file], args.force)
+    check_output(output, Kind.PICTURE, args.force, [args.file])
     figure = _drawn(solution, args)
     # Publishers refuse the Type 3 fonts that Matplotlib embeds by default.
     with replacing(output) as temporary, matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):

@@ -13,7 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..io.outputs import Kind, check_output
+from ..io.outputs import Kind, check_not_an_input, check_output
 from ..model.evaluation import evaluate
 from ..model.instance import Instance
 from ..results.solution import Interrupted, Solution
@@ -50,7 +50,8 @@ def run(args: argparse.Namespace) -> int:
 
     job = job_of(args)
     if args.output is not None:
-        check_output(args.output, _kind(args.output), job.inputs, args.force)
+        check_not_an_input(args.output, job.inputs)
+        check_output(args.output, _kind(args.output), args.force)
     start = None if args.start is None else load_solution(args.start)
     solution, interrupted = _solved(job.network, start=start, progress=sys.stderr.isatty(), **job.options)
     output = args.output or (_spare_name(args.problem) if interrupted else None)

@@ -6,10 +6,11 @@ import argparse
 import contextlib
 import itertools
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from ..io.atomic import check_writable
 from ..io.outputs import Kind, check_output, is_same_file, kind_of
 from ..io.paths import PathLike, journal_path, resolved
 from ..support.errors import InputError
@@ -45,15 +46,21 @@ def run_arguments(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def claim_outputs(
-    results: PathLike, extras: list[tuple[PathLike, Kind]], inputs: Sequence[PathLike], force: bool
+    results: PathLike, extras: list[tuple[PathLike, Kind]], force: bool, study: str | None = None
 ) -> None:
     """Check all that a study will write. A file of another kind that is forced to make way for `results` is removed."""
+    from ..studies.study_file import files_of_study
+
     outputs = [(results, Kind.STUDY), *extras]
-    paths = [*(path for path, _ in outputs), journal_path(resolved(results))]
-    if any(itertools.starmap(is_same_file, itertools.combinations(paths, 2))):
+    paths = [path for path, _ in outputs]
+    for path in paths:
+        check_writable(path)
+    names = [*paths, journal_path(resolved(results)), *([study] if study else [])]
+    if any(itertools.starmap(is_same_file, itertools.combinations(names, 2))):
         raise InputError("the study and each output need a file of their own; change one of the names.")
+    inputs = files_of_study(study) if study else []
     for path, kind in outputs:
-        check_output(path, kind, inputs, force)
+        check_output(path, kind, force, inputs)
     if kind_of(results) not in (None, Kind.STUDY):
         resolved(results).unlink()
 
@@ -86,14 +93,12 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _check_outputs(args: argparse.Namespace, output: str) -> None:
-    from ..studies.study_file import files_of_study
-
     if args.plot and Path(args.plot).suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--plot is {args.plot}; give a name that ends in .png, .pdf or .svg.")
     if Path(output).suffix.lower() == ".csv":
         raise InputError(f"-o is {output}, but results are kept as HDF5; for CSV, give --csv {output}.")
     extras = [(args.csv, Kind.TABLE), (args.csv_draws, Kind.TABLE), (args.plot, Kind.PICTURE)]
-    claim_outputs(output, [extra for extra in extras if extra[0]], files_of_study(args.study), args.force)
+    claim_outputs(output, [extra for extra in extras if extra[0]], args.force, args.study)
 
 
 def _plot(results: Any, path: str) -> None:

@@ -145,8 +145,10 @@ def _hdf5_file(path: PathLike, format_name: str | None) -> Path:
 
 
 def _opened(location: Path) -> h5py.File:
-    failures = []
+    failures: list[OSError] = []
     for settings in _OPEN_SETTINGS:
+        if settings["swmr"] and not any("SWMR read" in str(failure) for failure in failures):
+            break  # in that mode, the library waits for ever for a bad checksum to mend
         try:
             file = h5py.File(location, "r", **settings)
         except OSError as error:

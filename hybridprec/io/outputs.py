@@ -32,13 +32,17 @@ class Kind(enum.StrEnum):
     OTHER = "something that hybridprec did not write, or cannot read"
 
 
-def check_output(path: PathLike, kind: Kind, inputs: Iterable[PathLike] = (), force: bool = False) -> None:
+def check_output(path: PathLike, kind: Kind, force: bool, inputs: Iterable[PathLike] = ()) -> None:
     """Refuse, before the work, a path that is an input, cannot be written, or (unless forced) holds another kind."""
-    if any(is_same_file(path, source) for source in inputs):
-        raise InputError(f"the output {path} would replace an input; choose another name.")
+    check_not_an_input(path, inputs)
     check_writable(path)
     if not force and (found := kind_of(path)) not in (None, kind):
         raise InputError(f"{path} holds {found}, not {kind}; choose another name, or replace it with --force.")
+
+
+def check_not_an_input(path: PathLike, inputs: Iterable[PathLike]) -> None:
+    if any(is_same_file(path, source) for source in inputs):
+        raise InputError(f"the output {path} would replace an input; choose another name.")
 
 
 def check_not_a_study(path: PathLike) -> None:

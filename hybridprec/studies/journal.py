@@ -15,24 +15,24 @@ from typing import Any, BinaryIO
 
 from ..io.atomic import discard
 from ..io.paths import journal_path
-from ..support.errors import HybridprecError, HybridprecWarning, InputError
+from ..support.errors import HybridprecError, HybridprecWarning
 
 _SYNC_SECONDS = 2.0
 
 
-def entries(file: BinaryIO, strict: bool = False) -> Iterator[Any]:
-    """What the intact lines hold. A kill tears the last line of a run; if `strict`, any other bad line is refused."""
-    bad_line = 0
-    for number, line in enumerate(file, 1):
-        if strict and bad_line and line[8:10] != b" {":  # each run starts with a header
-            break
+def entries(file: BinaryIO) -> Iterator[Any]:
+    """What each line holds, or None if it is damaged. The last line of a run, which a kill may tear, is skipped."""
+    follows_bad_line = False
+    for line in file:
+        if follows_bad_line and line[8:10] != b" {":  # each run starts with a header
+            yield None
         # The second try is for a line whose end of line is what was damaged.
         text = _verified(line.rstrip(b"\n")) or _verified(line.rstrip(b"\n")[:-1])
         if text:
             yield json.loads(text)
-        bad_line = 0 if text or line == b"\n" or not line.endswith(b"\n") else number
-    if strict and bad_line:
-        raise InputError(f"{file.name} is damaged at line {bad_line}; run the study again, which redoes what is lost.")
+        follows_bad_line = not text and line != b"\n" and line.endswith(b"\n")
+    if follows_bad_line:
+        yield None
 
 
 def _verified(line: bytes) -> bytes:

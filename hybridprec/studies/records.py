@@ -85,7 +85,7 @@ class Records:
 
     def add(self, draw: int, points: Sequence[int], outcome: Outcome) -> None:
         """Record a solve at each point that shows it. Its time counts at the first alone."""
-        fields = outcome._asdict() | {"status": STATUSES.index(outcome.status)}
+        fields: dict[str, Any] = outcome._asdict() | {"status": STATUSES.index(outcome.status)}
         fields |= {name: self.messages.setdefault(fields[name], len(self.messages)) for name in TEXTS}
         for point in points:
             self.rows[point, draw] = tuple(fields[name] for name in _ROW.names or ())

@@ -102,19 +102,23 @@ def stored_records(output: PathLike) -> Records:
     with contextlib.ExitStack() as stack:
         # The journal is opened first: a run that ends meanwhile removes it only after writing the HDF5 file.
         try:
-            lines = entries(stack.enter_context(journal_path(path).open("rb")), strict=True)
+            lines = entries(stack.enter_context(journal_path(path).open("rb")))
         except FileNotFoundError:
             return read_records(output)
-        records = _merged(read_records(path) if _has_content(path) else None, lines, path)
+        records = _merged(read_records(path) if _has_content(path) else None, lines, path, refuse_damage=True)
     if records is None:
         raise InputError(f"{output} holds no results yet; let its sweep run first.")
     return records
 
 
-def _merged(records: Records | None, lines: Iterable[Any], path: Path) -> Records | None:
+def _merged(records: Records | None, lines: Iterable[Any], path: Path, refuse_damage: bool = False) -> Records | None:
     has_header, draws = False, records.draws if records else 0
+    is_damaged = was_resumed = False
     for line in lines:
-        if isinstance(line, dict):
+        if line is None:
+            is_damaged, was_resumed = True, False
+        elif isinstance(line, dict):
+            was_resumed = True
             if line["version"] > JOURNAL_VERSION:
                 raise InputError(f"{journal_path(path)} was written by a newer hybridprec; upgrade to read it.")
             study, has_header = Study.from_json(line["study"]), True
@@ -130,6 +134,8 @@ def _merged(records: Records | None, lines: Iterable[Any], path: Path) -> Record
                 records.add(draw, points, Outcome(*fields))
     if records is not None:
         records.rows = records.rows[:, :draws]
+    if refuse_damage and is_damaged and not (was_resumed and records is not None and records.rows["status"].all()):
+        raise InputError(f"{journal_path(path)} is damaged; run the study again, which redoes only what is lost.")
     return records
 
 
