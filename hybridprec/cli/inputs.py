@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..io.channels.containers import holds_arrays
-from ..io.outputs import Kind, kind_of
+from ..io.hdf5 import format_of
 from ..io.problems.plan import Plan
 from ..io.problems.problem_file import Problem, problem_path, shipped_folder
 from ..io.problems.toml_file import read_toml
+from ..io.stored.solution_file import FORMAT
 from ..network.network import Network
 from ..results.solution import load_solution
 from ..support.errors import InputError
@@ -35,7 +36,7 @@ def job_of(args: argparse.Namespace) -> Job:
         else:
             _refuse(channels, name)
         problem = Problem(tables, path.parent, args.problem or "")
-    elif kind_of(path) is Kind.SOLUTION and not channels:
+    elif format_of(path) == FORMAT and not channels:
         _refuse({} if args.draw is None else {"draw": args.draw}, name)
         stored = load_solution(path)
         return Job(Plan.of(stored.network).with_settings(settings, seed=0), vars(stored.options) | options, [])

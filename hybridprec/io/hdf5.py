@@ -21,7 +21,7 @@ from ..support.values import Array
 from ..version import __version__
 from . import integrity
 from .atomic import replacing
-from .paths import PathLike, existing_file, resolved
+from .paths import PathLike, existing_file
 
 _PACKAGES = ("numpy", "scipy", "numba", "picos", "cvxopt", "mosek", "networkx", "h5py")
 # h5py reports a damaged file with any of these.
@@ -43,7 +43,9 @@ def reading(
             then verified. None takes any file.
         on_change: is told of entries that fail their checksums, which are otherwise refused.
     """
-    location = _hdf5_file(path, format_name)
+    location = existing_file(path)
+    if not _looks_like_hdf5(location):
+        raise InputError(f"{path} is not an HDF5 file; give a {format_name or 'MATLAB v7.3 or HDF5'} file.")
     is_intact, changed = False, []
     try:
         with _opened(location) as file:
@@ -72,7 +74,7 @@ def reading(
 
 def format_of(path: PathLike) -> str:
     """The `format` that `writing` gave a file, or "" if it is any other file."""
-    if not h5py.is_hdf5(resolved(path)):
+    if not _looks_like_hdf5(existing_file(path)):
         return ""
     with reading(path) as file:
         if not _is_stamped(file):
@@ -132,16 +134,12 @@ def package_versions() -> dict[str, str]:
     return versions
 
 
-def _hdf5_file(path: PathLike, format_name: str | None) -> Path:
-    location = existing_file(path)
+def _looks_like_hdf5(location: Path) -> bool:
+    """Also if some of its signature is damaged."""
     with location.open("rb") as stream:  # a missing permission is no damage
         head = stream.read(len(_SIGNATURE))
-    if h5py.is_hdf5(location):
-        return location
-    if sum(found == right for found, right in zip(head, _SIGNATURE)) > len(_SIGNATURE) // 2:
-        raise InputError(f"{path} is truncated or damaged (its signature is broken); copy or write it again.")
-    what = "is not an HDF5 file" if head else "is empty, so it is not an HDF5 file"
-    raise InputError(f"{path} {what}; give a {format_name or 'MATLAB v7.3 or HDF5'} file.")
+    matches = sum(found == right for found, right in zip(head, _SIGNATURE))
+    return matches > len(_SIGNATURE) // 2 or bool(h5py.is_hdf5(location))
 
 
 def _opened(location: Path) -> h5py.File:

@@ -94,4 +94,4 @@ def _stored_kind(file: Path, head: bytes) -> Kind:
     try:
         return formats.get(hdf5.format_of(file), Kind.OTHER)
     except InputError:  # A damaged file still has the name of its format near the start.
-        return next((kind for name, kind in formats.items() if name.encode() + b"\0" in head), Kind.OTHER)
+        return next((kind for name, kind in formats.items() if name.encode() in head), Kind.OTHER)

@@ -123,7 +123,7 @@ def test_ctrl_c_during_an_import_is_one_word(module):
     code = (
         "import runpy, signal, sys\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        f"sys.addaudithook(lambda event, args: event == 'import' and args[0] == {module!r} and signal.raise_signal(2))\n"
+        f"sys.addaudithook(lambda kind, args: kind == 'import' and args[0] == {module!r} and signal.raise_signal(2))\n"
         "runpy.run_module('hybridprec', run_name='__main__')"
     )
     done = subprocess.run([sys.executable, "-c", code, "solve"], capture_output=True, text=True)

@@ -71,7 +71,7 @@ def test_additions_load_and_an_edit_is_named_until_it_is_owned(tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("h5repack"), reason="needs h5repack")
-@pytest.mark.parametrize("flags", [[], ["-f", "GZIP=9"], ["-f", "FLET"], ["-l", "CONTI"]])
+@pytest.mark.parametrize("flags", [[], ["-f", "checksums:GZIP=9"], ["-f", "NONE"], ["--latest"], ["-l", "CONTI"]])
 def test_a_repacked_file_loads(stored, flags, tmp_path):
     path, load = stored
     subprocess.run(["h5repack", *flags, path, tmp_path / "packed.h5"], check=True)

@@ -107,7 +107,9 @@ class StoredChannels:
                 raise InputError(f"{self.label}: the cells must agree in their {kind}s, but have {sorted(lengths)}.")
             wanted[kind] = selected("all" if picks.get(key) is None else picks[key], key, min(lengths), f"{kind}s")
             if (count := len(wanted[kind])) >= limits.MAX_NODES:
-                raise InputError(f"{count:,} {kind}s are past the limit; keep 1 to {limits.MAX_NODES - 1:,} with {key}=.")
+                raise InputError(
+                    f"{count:,} {kind}s are past the limit; keep 1 to {limits.MAX_NODES - 1:,} with {key}=."
+                )
         return wanted
 
     def _check_parts(self, gains: NamedArray, picks: Mapping[str, Any]) -> None:
