@@ -56,8 +56,8 @@ def response(gains: Array, delays: Array | None, frequencies: Array, label: str)
     """The channels at each frequency, from blocks with the axes NAMES. The result has one path."""
     if delays is None or any(own not in (1, length) for own, length in zip(delays.shape, gains.shape)):
         raise InputError(f"{label}: a link's paths and their delays differ in number; give one delay for each path.")
-    # Paths that only fill the array up have no gain, and any delay.
-    if not np.isfinite(delays).all():
+    # Paths that only fill the array up have no gain, and a delay of -1 or NaN.
+    if not np.all(delays >= 0):
         delays = np.where(gains == 0, 0, delays)
     if np.abs(delays).max() * np.abs(frequencies).max() > _MOST_TURNS:
         raise InputError(f"{label}: the delays reach {delays.max():g} s; give delays in seconds, frequencies in Hz.")

@@ -108,14 +108,21 @@ def _table(rows: list[Row], origin: str) -> tuple[list[str], list[Row]]:
             _warn(f"{origin}: the first row counts {', '.join(top[:3])}, ..., so it was left out as a header.")
     width = max(len(row) for _, row in rows)
     columns = [[row[place] if place < len(row) else "" for _, row in rows] for place in range(width)]
-    kept = [place for place, column in enumerate(columns) if any(column)]
-    labels, rest = columns[kept[0]], [field for place in kept[1:] for field in columns[place]]
-    is_index = bool(header) and kept[0] == 0 and (not header[0] or _is_counting(labels, rest))
-    if is_index and header[0]:
-        _warn(f"{origin}: the column {header[0]!r} counts the rows, so it was left out.")
-    if rest and (is_index or all(_value(label) is None and label[:1].isalpha() for label in labels)):
+    # Empty columns at the sides are a margin. One among the numbers, or under a title, is missing data.
+    used = [place for place, column in enumerate(columns) if any(column) or any(header[place : place + 1])]
+    kept = [place for place in range(used[0], used[-1] + 1) if not all(map(_is_label, columns[place]))]
+    if not kept:
+        raise InputError(f"{origin} has no row of numbers; give a matrix with entries such as 0.5-2i.")
+    rest = [field for place in kept[1:] for field in columns[place]]
+    if header and rest and kept[0] == 0 and (not header[0] or _is_counting(columns[0], rest)):
         kept = kept[1:]
+        if header[0]:
+            _warn(f"{origin}: the column {header[0]!r} counts the rows, so it was left out.")
     return header, [(number, [columns[place][row] for place in kept]) for row, (number, _) in enumerate(rows)]
+
+
+def _is_label(field: str) -> bool:
+    return field[:1].isalpha() and complex_number(field) is None and field.lower() not in ("na", "n/a", "null", "none")
 
 
 def _is_counting(fields: list[str], others: list[str]) -> bool:
@@ -141,8 +148,8 @@ def _check_decimal_marks(rows: list[Row], separator: str, origin: str) -> None:
 
 
 def _value(field: str) -> complex | None:
-    # A pair in parentheses is not a number with a decimal comma, and a lone letter is a label.
-    return None if re.fullmatch(r"\(.*\d,[-+\d.eE ]*\)|[ijIJ]", field) else complex_number(field.replace(",", "."))
+    # Without an imaginary unit, parentheses mark a pair or a spreadsheet's negative. A lone letter is a label.
+    return None if re.fullmatch(r"\([^ijIJ]*\)|[ijIJ]", field) else complex_number(field.replace(",", "."))
 
 
 def _entry(field: str, line: int, origin: str) -> complex:
