@@ -45,8 +45,10 @@ class Variable:
         return self.kind == "numeric" and all(length == 1 for length in self.shape)
 
     def __str__(self) -> str:
+        if not self.is_usable:
+            return self.kind
         text = f"{'array' if self.kind == 'numeric' else self.kind} of shape {self.shape}"
-        return f"{text}, holding {self.entry}" if self.entry and self.is_usable else text if self.shape else self.kind
+        return f"{text}, holding {self.entry}" if self.entry else text
 
 
 def opened(data: Any, keep_lists: bool = False) -> Any:
@@ -79,7 +81,8 @@ def as_node(data: Any, keep_lists: bool = False) -> Any:
         return _from_records(array)
     array = as_numbers(array)
     if is_cells(array):
-        return array if array.ndim else as_node(array.item(), keep_lists)
+        is_wrapper = array.ndim == 0 or (array.size == 1 and hasattr(array.item(), "_fieldnames"))
+        return as_node(array.item(), keep_lists) if is_wrapper else array
     return array if kind_of(array.dtype) == "numeric" else Variable(kind_of(array.dtype), array.shape)
 
 

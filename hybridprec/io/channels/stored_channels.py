@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 import warnings
 from collections.abc import Mapping
 from functools import cached_property
@@ -52,9 +51,9 @@ class StoredChannels:
         self.label = self._contents.label(self._names)
         self._data = self._contents.read(self._names, keep_lists=layout == "deepmimo")
 
-    def draws(self, picks: Mapping[str, Any]) -> int:
-        """The length of the draw axis."""
-        return min(self._named(picks).lengths("draw"))
+    def length(self, axis: str, picks: Mapping[str, Any]) -> int:
+        """The length of an axis; the shortest, where cells differ."""
+        return min(self._named(picks).lengths(axis))
 
     def links(self, picks: Mapping[str, Any]) -> Array:
         """An object array [user, eRRH] of what `Network.set_channel` takes."""
@@ -127,7 +126,7 @@ class StoredChannels:
         for name in [self._names] if isinstance(self._names, str) else self._names:
             if pair := parts_among(list(self._contents.variables), of=name):
                 return f"{pair[0]} and {pair[1]} look like real and imaginary parts"
-        if any(re.search(r"(?<![a-z])im(?:ag\w*)?(?![a-z])", title.lower()) for title in self._contents.columns):
+        if self._contents.names_parts:
             return "its header names imaginary parts"
         if str(self._layout).startswith("sionna"):
             return "Sionna's channels are complex"

@@ -25,7 +25,7 @@ Row = tuple[int, list[str]]  # the number of a line, and its fields
 def complex_number(text: str) -> complex | None:
     """The value of text such as "0.5-2j", "0.5 - 2i", "(1+2j)" or "1+2*I"; None if it is no number."""
     text = re.sub(r"\s*([-+])\s*", r"\1", values.plain(text).strip()).replace("+-", "-")
-    text = re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", re.sub(r"\s*\*?\s*(?:[iIJj]|im)(?=\)?$)", "j", text))
+    text = re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", re.sub(r"\s*\*?\s*(?:[iIJj]|(?<=\d)im)(?=\)?$)", "j", text))
     try:
         return None if "_" in text else complex(text)
     except ValueError:
@@ -55,7 +55,8 @@ def text_contents(file: Path, origin: str) -> Contents:
     header, rows = _table([(number, _fields(line, separator)) for number, line in lines], origin)
     _check_decimal_marks(rows, separator, origin)
     matrix = np.array([[_entry(field, number, origin) for field in fields] for number, fields in rows])
-    return Contents(origin, matrix if matrix.imag.any() else matrix.real, columns=header)
+    names_parts = any(re.search(r"(?<![a-z])im(?:ag\w*)?(?![a-z])", title.lower()) for title in header)
+    return Contents(origin, matrix if matrix.imag.any() else matrix.real, names_parts=names_parts)
 
 
 def _decoded(data: bytes) -> str:
@@ -75,14 +76,12 @@ def _lines(text: str) -> list[tuple[int, str]]:
 
 
 def _separator(lines: list[str]) -> str:
-    """The first that splits the last lines into numbers alone, or else the one that leaves the fewest other fields."""
-    sample = lines[-20:]
+    """The first that leaves the fewest digits outside numbers, judged on lines without words where there are any."""
+    sample = [line for line in lines[-20:] if not re.search(r"[^\W\deEdDijIJ]", line)] or lines[-1:]
 
-    def misfits(separator: str) -> tuple[bool, int]:
-        rows = [_fields(line, separator) for line in sample]
-        rows = [row for row in rows if any(_value(field) is not None for field in row)]
-        others = sum(_value(field) is None for row in rows for field in row if field)
-        return len(rows) == 0, others + len(sample) - len(rows)
+    def misfits(separator: str) -> int:
+        others = [field for line in sample for field in _fields(line, separator) if _value(field) is None]
+        return sum(map(str.isdigit, "".join(others)))
 
     present = [mark for mark in _SEPARATORS if any(mark in line.strip().rstrip(";") for line in sample)]
     return min([*present, ";"], key=misfits)

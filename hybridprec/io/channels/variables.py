@@ -25,7 +25,7 @@ class Contents:
     origin: str
     root: Any  # a node, as in `nodes`
     matlab: bool = False  # so arrays have at least two axes, and no further trailing ones of length 1
-    columns: Sequence[str] = ()  # the header of a text matrix
+    names_parts: bool = False  # the header of a text matrix speaks of imaginary parts
 
     @cached_property
     def variables(self) -> dict[str, Variable]:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...network import caching
+from ...network.channel_errors import channel_errors_of, with_channel_errors
 from ...network.network import Network
 from ...network.random_network import _chains
 from ...support import limits, values
@@ -20,13 +21,13 @@ from ..channels.cells import filled, is_cells, packed
 from ..channels.stored_channels import StoredChannels
 from ..channels.variables import Contents
 
-LIBRARY_KEYS = ("files", "subfiles", "file_size", "streams")
+LIBRARY_KEYS = ("files", "subfiles", "file_size", "streams", "bandwidth", "carrier")
 # The name of each setting, as in `random_network`, and the argument of `add_errh` or `add_user` that it gives.
 ERRH_SETTINGS = {
     "errh_names": "name",
     "errh_positions": "position",
     **{key: key for key in ("antennas", "rf_chains", "power", "fronthaul", "cache", "cache_fraction")},
-    **{key: key for key in ("phase_bits", "connection", "antenna_power")},
+    **{key: key for key in ("phase_bits", "connection", "antenna_power", "codebook")},
 }
 USER_SETTINGS = {
     "user_names": "name",
@@ -36,7 +37,9 @@ USER_SETTINGS = {
     "requests": "request",
     "noise": "noise",
 }
-SETTINGS = (*LIBRARY_KEYS, *ERRH_SETTINGS, *USER_SETTINGS)
+# Likewise for `with_channel_errors`.
+ERROR_SETTINGS = {"nmse": "nmse", "error_samples": "samples", "error_seed": "seed"}
+SETTINGS = (*LIBRARY_KEYS, *ERRH_SETTINGS, *USER_SETTINGS, *ERROR_SETTINGS)
 _POLICY_KEYS = ("zipf", "cache_policy", "cache_size")
 
 
@@ -49,11 +52,14 @@ def network_from_channels(channels: Any, *, seed: int = 0, **settings: Any) -> N
 
     Args:
         settings:
-            Of the library: `files` (enough for the requests), `subfiles` (1), `file_size` (infinite), `streams` (1).
+            Of the library: `files` (enough for the requests), `subfiles` (1), `file_size` (infinite), `streams` (1),
+            `bandwidth`, `carrier`.
             Of eRRHs: `power` (1), `fronthaul` (infinite), `rf_chains` (4, or the antennas if fewer), `cache` (empty)
-            or `cache_fraction`, `phase_bits`, `connection`, `antenna_power`, `errh_names`, `errh_positions`.
+            or `cache_fraction`, `phase_bits`, `connection`, `antenna_power`, `codebook`, `errh_names`,
+            `errh_positions`.
             Of users: `noise` (1), `requests` (user k asks for file k), `user_rf_chains`, `user_names`,
             `user_positions`.
+            Of `with_channel_errors`: `nmse`, `error_samples`, `error_seed`.
             Of caching, as in `random_network`: `zipf`, `cache_policy`, `cache_size`.
         seed: of the caches and requests that these settings leave to chance.
 
@@ -88,6 +94,8 @@ class Plan:
     errhs: list[dict[str, Any]]
     users: list[dict[str, Any]]
     links: Array | None = field(default=None, repr=False)  # [user, eRRH] of matrices or their stacks
+    limits: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    errors: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for kind, nodes in (("errh", self.errhs), ("user", self.users)):
@@ -99,14 +107,19 @@ class Plan:
         """The plan that builds this network again."""
         links = np.empty((len(net.users), len(net.errhs)), dtype=object)
         errhs, users = ([dict(vars(node)) for node in nodes.values()] for nodes in (net.errhs, net.users))
+        drawn = channel_errors_of(net)
         for user, errh in np.ndindex(links.shape):
-            links[user, errh] = net.channel(users[user]["name"], errhs[errh]["name"])
-        return cls(dict(vars(net.library)), errhs, users, links)
+            link = users[user]["name"], errhs[errh]["name"]
+            links[user, errh] = drawn.estimates[link] if drawn and link in drawn.estimates else net.channel(*link)
+        errors = {key: getattr(drawn, key) for key in ERROR_SETTINGS.values()} if drawn else {}
+        power_limits = [dict(vars(limit)) for limit in net.limits.values()]
+        return cls(dict(vars(net.library)), errhs, users, links, power_limits, errors)
 
     def apply(self, settings: Mapping[str, Any]) -> None:
         """Replace what the plan says by these settings."""
         if settings.get("cache") is not None and settings.get("cache_fraction") is not None:
             raise InputError("cache and cache_fraction both fill the caches; give only one of them.")
+        old_names = [errh["name"] for errh in self.errhs]
         # Names come first, because other settings may refer to them.
         for key, value in sorted(settings.items(), key=lambda item: not item[0].endswith("_names")):
             if key in LIBRARY_KEYS:
@@ -115,8 +128,15 @@ class Plan:
                 _spread(key, value, self.errhs, ERRH_SETTINGS[key], "eRRH")
             elif key in USER_SETTINGS:
                 _spread(key, value, self.users, USER_SETTINGS[key], "user")
+            elif key in ERROR_SETTINGS:
+                self.errors[ERROR_SETTINGS[key]] = value
             else:
                 raise InputError(f"this network has no setting {key!r}. {suggestion(key, SETTINGS + _POLICY_KEYS)}")
+        renamed = {str(old): errh["name"] for old, errh in zip(old_names, self.errhs)}
+        self.limits = [
+            {**limit, "through": {renamed.get(name, name): matrix for name, matrix in limit["through"].items()}}
+            for limit in self.limits
+        ]
 
     def apply_but_caching(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         """Like `apply`, but return the settings that `with_caching` must apply to the finished network."""
@@ -127,7 +147,13 @@ class Plan:
         """The network with these settings, and with whatever they leave to chance drawn from the seed."""
         policy = self.apply_but_caching(settings)
         net = self.network(caching.caching_generators(seed)[0])
-        return caching.with_caching(net, seed, **policy) if policy else net
+        return self.with_errors(caching.with_caching(net, seed, **policy) if policy else net)
+
+    def with_errors(self, net: Network) -> Network:
+        """The finished network with the plan's channel errors. An `nmse` of None turns them off."""
+        if _given(self.errors) and "nmse" not in self.errors:
+            raise InputError("error_samples and error_seed are for channel errors; give their size with nmse.")
+        return net if self.errors.get("nmse") is None else with_channel_errors(net, **_given(self.errors))
 
     def network(self, cache_rng: np.random.Generator) -> Network:
         users = [{"request": number, **_given(user)} for number, user in enumerate(self.users)]
@@ -144,6 +170,8 @@ class Plan:
             for (row, column), link in np.ndenumerate(self.links):
                 if np.any(link):
                     net.set_channel(users[row]["name"], self.errhs[column]["name"], link)
+        for limit in self.limits:
+            net.add_limit(**limit)
         return net
 
 
@@ -193,7 +221,7 @@ def _without_matlab_axes(key: str, value: Any) -> Any:
             _without_matlab_axes(key, entry.item() if np.size(entry) == 1 and key != "cache" else entry)
             for entry in value.flat
         ]
-    if key in ("cache", "errh_positions", "user_positions"):
+    if key in ("cache", "codebook", "errh_positions", "user_positions"):
         return value
     return value.item() if value.size == 1 else value.ravel()
 
@@ -201,6 +229,9 @@ def _without_matlab_axes(key: str, value: Any) -> Any:
 def _is_per_node(key: str, value: Any, count: int) -> bool:
     if not _is_list(value):
         return False
+    if key == "codebook":
+        is_row = [_is_list(entry) and not any(map(_is_list, entry)) for entry in value]
+        return not all(is_row)
     if key != "cache":
         return True
     is_pair = [_is_list(entry) and len(entry) == 2 and not any(map(_is_list, entry)) for entry in value]

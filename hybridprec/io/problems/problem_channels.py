@@ -14,7 +14,6 @@ from ...network.nodes import Errh, User
 from ...network.random_network import DEFAULTS
 from ...support import values
 from ...support.errors import InputError
-from ..channels.text_matrix import complex_number
 from ..hdf5 import check_size
 
 MODEL_KEYS = ("paths", "reference_distance", "path_loss_exponent")
@@ -54,16 +53,6 @@ def set_written_links(net: Network, links: list[Mapping[str, Any]]) -> None:
         if (user, errh) in seen:
             raise InputError(f"{what} is given twice; remove one [[link]].")
         seen.add((user, errh))
-        channel = _complex_entries(link["channel"], what)
-        net.set_channel(user, errh, np.zeros_like(net.channel(user, errh)) if channel == 0 else channel)
-
-
-def _complex_entries(written: Any, what: str) -> Any:
-    """TOML has no complex numbers, so they are text: "1+2j", or "1+2i" as MATLAB prints them."""
-    if isinstance(written, list):
-        return [_complex_entries(entry, what) for entry in written]
-    if not isinstance(written, str):
-        return written
-    if (number := complex_number(written)) is None:
-        raise InputError(f'{what} holds {written!r}; give numbers, or text like "0.5-2j".')
-    return number
+        channel = link["channel"]
+        is_blocked = not isinstance(channel, np.ndarray) and channel == 0
+        net.set_channel(user, errh, np.zeros_like(net.channel(user, errh)) if is_blocked else channel)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ from .plan import ERRH_SETTINGS, USER_SETTINGS, Plan, merged
 from .problem_channels import MODEL_KEYS, draw_clustered_channels, set_written_links
 from .problem_tables import RANDOM_KEYS, check_tables
 from .toml_file import check_keys, read_toml
+from .written_matrices import Matrices
 
 _PER_NODE = {*ERRH_SETTINGS, *USER_SETTINGS} - {"antennas", "user_antennas"}
 _UNDONE_BY = {
@@ -89,8 +91,10 @@ class Problem:
             # Delays and frequencies may have files of their own.
             named = {key: self._channels.get(key) for key in ("delays", "frequencies")}
             beside = {key: relative_path(name, base, key) for key, name in named.items() if isinstance(name, str)}
-            self._companions = {key: file for key, file in beside.items() if file.suffix and file.is_file()}
-            self._channels = {**self._channels, **self._companions}
+            companions = {key: file for key, file in beside.items() if file.suffix and file.is_file()}
+            self._channels = {**self._channels, **companions}
+            self._matrices = Matrices(base, list(companions.values()))
+            self._tables = self._matrices.in_tables(tables)
 
     @cached_property
     def network(self) -> Network:
@@ -99,7 +103,7 @@ class Problem:
     @property
     def files(self) -> list[Path]:
         """The data files that the problem reads."""
-        return [] if self._file is None else [self._file, *self._companions.values()]
+        return ([] if self._file is None else [self._file]) + self._matrices.files
 
     @property
     def draws(self) -> int | None:
@@ -107,7 +111,9 @@ class Problem:
         if "random" in self.tables or "model" in self._channels:
             return None
         with self._named_errors():
-            return self._stored.draws(self._channels) if self._file and not _has_samples(self._channels) else 1
+            return (
+                1 if self._file is None or _has_samples(self._channels) else self._stored.length("draw", self._channels)
+            )
 
     def build(self, draw: int | None = None, **overrides: Any) -> Network:
         """A new network.
@@ -119,8 +125,8 @@ class Problem:
         """
         with self._named_errors():
             if "random" in self.tables:
-                written = {**self.tables["random"], **self.tables.get("caching", {})}
-                return _random_network(_overridden(written, overrides) | overrides, draw)
+                written = {**self._tables["random"], **self.tables.get("caching", {})}
+                return _random_network(_overridden(written, overrides) | overrides, draw, self._additions())
             own_keys = PICK_KEYS if self._file else MODEL_KEYS if "model" in self._channels else ()
             channels = {**self._channels, **{key: overrides.pop(key) for key in own_keys if key in overrides}}
             return self._explicit_network(channels, draw, overrides)
@@ -149,7 +155,13 @@ class Problem:
         elif draw is not None:
             values.index(draw, "draw", 1, "sets of channels")
         users, errhs = (None, None) if links is None else links.shape
-        plan = Plan(dict(self.tables.get("library", {})), self._nodes("errh", errhs), self._nodes("user", users), links)
+        plan = Plan(
+            dict(self.tables.get("library", {})),
+            self._nodes("errh", errhs),
+            self._nodes("user", users),
+            links,
+            **self._additions(),
+        )
         caching = _overridden(self.tables.get("caching", {}), overrides)
         if "cache" in overrides:
             caching.pop("cache", None)
@@ -158,11 +170,15 @@ class Problem:
         net = plan.network(cache_rng)
         if "model" in channels:
             draw_clustered_channels(net, {key: channels[key] for key in MODEL_KEYS if key in channels}, channel_rng)
-        set_written_links(net, self.tables.get("link", []))
-        return with_caching(net, int(cache_rng.integers(2**63)), **caching) if caching else net
+        set_written_links(net, self._tables["link"])
+        return plan.with_errors(with_caching(net, int(cache_rng.integers(2**63)), **caching) if caching else net)
+
+    def _additions(self) -> dict[str, Any]:
+        """The fields of a `Plan` that apply to any source of channels."""
+        return {"limits": self._tables["limit"], "errors": dict(self.tables.get("channel_errors", {}))}
 
     def _nodes(self, kind: str, count: int | None) -> list[dict[str, Any]]:
-        nodes = self.tables.get(kind) or [{}] * (count or 0)
+        nodes = self._tables.get(kind) or [{}] * (count or 0)
         if not nodes:
             raise InputError(f"there is no [[{kind}]] table; add one for each {kind}.")
         if count not in (None, len(nodes)):
@@ -170,7 +186,7 @@ class Problem:
                 f"there are {len(nodes)} [[{kind}]] tables, but the channels have {count} {kind}s; check the axes, "
                 f"give one table for each, or keep some with {kind}_indices."
             )
-        return [merged(self.tables.get(f"all_{kind}s", {}), node) for node in nodes]
+        return [merged(self._tables.get(f"all_{kind}s", {}), node) for node in nodes]
 
     @contextlib.contextmanager
     def _named_errors(self) -> Iterator[None]:
@@ -191,9 +207,9 @@ def _overridden(written: Mapping[str, Any], overrides: Mapping[str, Any]) -> dic
     return {key: value for key, value in written.items() if key not in undone}
 
 
-def _random_network(settings: dict[str, Any], draw: int | None) -> Network:
+def _random_network(settings: dict[str, Any], draw: int | None, additions: Mapping[str, Any]) -> Network:
     check_keys(settings, RANDOM_KEYS, "the random network")
-    settings = {key: value for key, value in settings.items() if value is not None}
+    settings = {key: value for key, value in settings.items() if value is not None or key == "nmse"}
     seed = settings.pop("seed", 0)
     seed = seed if draw is None else draw
     # The model takes one value for all nodes. Values per node are applied to what it drew.
@@ -205,9 +221,11 @@ def _random_network(settings: dict[str, Any], draw: int | None) -> Network:
         or (key in _PER_NODE and isinstance(value, list | tuple | dict | np.ndarray))
     }
     net = random_network(seed, **{key: value for key, value in settings.items() if key not in later})
-    if not later:
+    if not later and not any(additions.values()):
         return net
-    plan = Plan.of(net)
+    plan = replace(Plan.of(net), **additions)
     plan.apply(later)
     net = plan.network(np.random.default_rng(int(seed)))
-    return with_caching(net, seed, cache_policy=settings.get("cache_policy")) if "cache_fraction" in later else net
+    if "cache_fraction" in later:
+        net = with_caching(net, seed, cache_policy=settings.get("cache_policy"))
+    return plan.with_errors(net)

@@ -11,13 +11,14 @@ from ...network.random_network import DEFAULTS
 from ...support import values
 from ...support.errors import InputError
 from ..channels.stored_channels import PICK_KEYS, SOURCE_KEYS
-from .plan import ERRH_SETTINGS, LIBRARY_KEYS, SETTINGS, USER_SETTINGS
+from .plan import ERRH_SETTINGS, ERROR_SETTINGS, LIBRARY_KEYS, SETTINGS, USER_SETTINGS
 from .problem_channels import MODEL_KEYS
 from .toml_file import check_keys
 
 # A position would not move a random node's channels with it.
 RANDOM_KEYS = ("seed", *(key for key in dict.fromkeys([*DEFAULTS, *SETTINGS]) if not key.endswith("_positions")))
-_TABLES = ("library", "all_errhs", "errh", "all_users", "user", "channels", "link", "caching", "random", "solve")
+_BESIDE_RANDOM = ("random", "caching", "channel_errors", "limit", "solve")
+_TABLES = ("library", "all_errhs", "errh", "all_users", "user", "channels", "link", *_BESIDE_RANDOM)
 _NODE_KEYS = {"errh": tuple(ERRH_SETTINGS.values()), "user": tuple(USER_SETTINGS.values())}
 _FILE_KEYS = ("file", *SOURCE_KEYS, *PICK_KEYS)
 
@@ -40,8 +41,12 @@ def check_tables(tables: Mapping[str, Any]) -> None:
             _check_node(node, keys, f"[[{kind}]] {f'number {number + 1}' if name is None else repr(name)}")
     for link in _repeated(tables, "link"):
         check_keys(link, ("user", "errh", "channel"), "[[link]]", required=("user", "errh", "channel"))
+    for limit in _repeated(tables, "limit"):
+        check_keys(limit, ("name", "through", "at_most", "at_least"), "[[limit]]", required=("name", "through"))
+    if "channel_errors" in tables:
+        check_keys(tables["channel_errors"], ERROR_SETTINGS.values(), "[channel_errors]", required=("nmse",))
     if "random" in tables:
-        if others := [name for name in tables if name not in ("random", "caching", "solve")]:
+        if others := [name for name in tables if name not in _BESIDE_RANDOM]:
             raise InputError(f"[random] draws the whole network; remove [{others[0]}] and set its keys in [random].")
     elif "channels" in tables:
         _check_channels(tables["channels"])
