@@ -29,13 +29,14 @@ def run(args: argparse.Namespace) -> int:
     from ..io.channels.cells import filled
     from ..io.channels.containers import contents_of, holds_arrays
     from ..io.channels.suggestion import likeliest_options, readable
+    from ..io.hdf5 import format_of
     from ..io.paths import existing_file
-    from ..io.stored.solution_file import is_solution_file
+    from ..io.stored.solution_file import FORMAT
 
     file = existing_file(args.file)
     if file.suffix.lower() == ".toml" and not holds_arrays(file):
         raise InputError(f"{args.file} is a problem file; inspect the channel file that it names, or solve it.")
-    if is_solution_file(file):
+    if format_of(file) == FORMAT:
         print(f"{args.file} is a saved solution. To verify it:\n\n  hybridprec check {shlex.quote(args.file)}")
         return 0
     contents = contents_of(args.file)
