@@ -67,12 +67,11 @@ def _with_blocked_links(links: Array, stack: tuple[int, ...], label: str) -> Arr
         if link is not None:
             rows, columns = np.shape(link)[-2:]
             _check_shape((rows, columns), (rx.setdefault(user, rows), tx.setdefault(errh, columns)), label, user, errh)
-    if not rx:
-        raise InputError(f"{label}: all the chosen cells are empty; choose others.")
+    widest = max(tx.values(), default=1)
     for (user, errh), link in np.ndenumerate(links):
         if link is None:
             # A node with no link at all does not show its size.
-            links[user, errh] = np.zeros((*stack, rx.get(user, 1), tx.get(errh, max(tx.values()))), dtype=complex)
+            links[user, errh] = np.zeros((*stack, rx.get(user, 1), tx.get(errh, widest)), dtype=complex)
     return links
 
 

@@ -49,7 +49,11 @@ class StoredChannels:
         self._contents = contents_of(source)
         self._names = self._contents.names(_usual_variable(self._contents, layout) if variable is None else variable)
         self.label = self._contents.label(self._names)
-        self._data = self._contents.read(self._names, keep_lists=layout == "deepmimo")
+        self._data = self._contents.read(self._names)
+        if layout == "deepmimo" and len(self._data.shape) == 5:
+            # A list of stations leaves no doubt, though its arrays stack to five axes.
+            stations = self._contents.read(self._names, keep_lists=True)
+            self._data = stations if len(stations.shape) == 1 else self._data
 
     def length(self, axis: str, picks: Mapping[str, Any]) -> int:
         """The length of an axis; the shortest, where cells differ."""
@@ -100,8 +104,9 @@ class StoredChannels:
                     * ' If this is from Paths.cir, they are paths and not snapshots: use layout "sionna-cir".'
                 )
             wanted[axis] = selected(0 if given is None else given, axis, min(lengths), f"{axis}s of {self.label}")
+        chosen = dict(wanted)
         for kind in NODES:
-            key, lengths = f"{kind}_indices", gains.lengths(kind, wanted)
+            key, lengths = f"{kind}_indices", gains.lengths(kind, chosen)
             if len(lengths) > 1:
                 raise InputError(f"{self.label}: the cells must agree in their {kind}s, but have {sorted(lengths)}.")
             wanted[kind] = selected("all" if picks.get(key) is None else picks[key], key, min(lengths), f"{kind}s")
