@@ -14,7 +14,7 @@ from ...support import limits, values
 from ...support.errors import HybridprecWarning, InputError
 from ...support.values import Array
 from .axes import CHOSEN, NAMES, NODES
-from .cells import is_cells, is_real
+from .cells import is_cells, is_real, packed
 from .containers import contents_of
 from .layouts import DEEPMIMO_FIELD, LAYOUTS, named
 from .links import gathered, stacked
@@ -50,10 +50,10 @@ class StoredChannels:
         self._names = self._contents.names(_usual_variable(self._contents, layout) if variable is None else variable)
         self.label = self._contents.label(self._names)
         self._data = self._contents.read(self._names)
-        if layout == "deepmimo" and len(self._data.shape) == 5:
-            # A list of stations leaves no doubt, though its arrays stack to five axes.
-            stations = self._contents.read(self._names, keep_lists=True)
-            self._data = stations if len(stations.shape) == 1 else self._data
+        is_stack = layout == "deepmimo" and len(self._data.shape) == 5 and not is_cells(self._data)
+        # A list of stations leaves no doubt, though its arrays stack to five axes.
+        if is_stack and is_cells(self._contents.read(self._names, keep_lists=True)):
+            self._data = packed(list(self._data), self._data.shape[:1])
 
     def length(self, axis: str, picks: Mapping[str, Any]) -> int:
         """The length of an axis; the shortest, where cells differ."""

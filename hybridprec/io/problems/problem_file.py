@@ -21,7 +21,8 @@ from ...support.errors import InputError
 from ..channels.selection import is_several
 from ..channels.stored_channels import PICK_KEYS, SOURCE_KEYS, StoredChannels
 from ..paths import PathLike, existing_file, relative_path
-from .plan import ERRH_SETTINGS, USER_SETTINGS, Plan, merged
+from .node_settings import merged
+from .plan import ERRH_SETTINGS, USER_SETTINGS, Plan
 from .problem_channels import MODEL_KEYS, draw_clustered_channels, set_written_links
 from .problem_tables import RANDOM_KEYS, check_tables
 from .toml_file import check_keys, read_toml
