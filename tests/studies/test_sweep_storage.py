@@ -146,3 +146,20 @@ def test_the_first_format_is_still_read(tmp_path):
         file.attrs["format_version"] = 2
     with pytest.raises(hp.InputError, match="upgrade"):
         hp.load_results(newer)
+
+
+def test_a_journal_that_a_reader_holds_as_on_windows_costs_nothing(tmp_path, monkeypatch):
+    output, unlink = tmp_path / "results.h5", Path.unlink
+
+    def held(path, **settings):
+        if path.suffix == ".journal":
+            raise PermissionError(13, "The file is being used by another process")
+        unlink(path, **settings)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "unlink", held)
+        patch.setattr("hybridprec.io.atomic._PAUSES", ())
+        expected = numbers(hp.sweep(network=network, draws=2, output=output, **STUDY))
+    assert numbers(hp.load_results(output)) == expected
+    assert numbers(hp.sweep(network=network, draws=2, output=output, **STUDY)) == expected
+    assert list(tmp_path.iterdir()) == [output]
