@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import ast
 import contextlib
+import os
 import unicodedata
 from collections.abc import Mapping
 from functools import partial
@@ -70,6 +71,9 @@ CHANNELS = {
     "variable": "which array of the file",
     "layout": "sionna-rt, sionna-phy, deepmimo or quadriga",
     "axes": "the stored axes in order, such as rx,tx,user,errh",
+    "sizes": "lengths that split a shared axis, such as tx=4",
+    "delays": "of the paths, in seconds: a list, a variable or a file",
+    "frequencies": "offsets from the carrier, in Hz, given likewise",
     "subcarrier": "which to take, from 0",
     "snapshot": "which to take, from 0",
     "user_indices": "the users to keep, such as 0,5,9",
@@ -117,7 +121,11 @@ def parsed_value(key: str, text: str) -> Any:
     text = unicodedata.normalize("NFC", text.strip())
     if key.endswith("_names"):
         return [name.strip() for name in text.split(",")]
+    if key in ("delays", "frequencies") and os.path.exists(text):
+        return text
     text = outside_strings(text, values.plain).strip()
+    if key == "sizes" and not text.startswith("{"):
+        text = f"{{{text}}}"
     # Brackets keep a lone "(0,1)" one pair, and not two files.
     value = _literal(f"[{text}]" if text.startswith("(") else text)
     if isinstance(value, str) and "," in value and not value.startswith(("[", "{")):

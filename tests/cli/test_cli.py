@@ -14,7 +14,7 @@ import scipy.io
 
 import hybridprec as hp
 from hybridprec.cli import flags, main
-from hybridprec.io.channels.channel_file import PICK_KEYS, SOURCE_KEYS
+from hybridprec.io.channels.stored_channels import PICK_KEYS, SOURCE_KEYS
 from hybridprec.io.problems.plan import SETTINGS
 from hybridprec.model.options import BASELINES, OPTION_NAMES, Options
 from hybridprec.network.random_network import DEFAULTS
