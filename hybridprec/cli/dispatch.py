@@ -21,6 +21,7 @@ from ..version import __version__
 # Module names, in the order of the help text.
 COMMANDS = (
     "solve",
+    "inspect",
     "check",
     "new",
     "plot",

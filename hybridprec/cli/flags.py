@@ -6,6 +6,7 @@ import argparse
 import ast
 import contextlib
 import os
+import re
 import unicodedata
 from collections.abc import Mapping
 from functools import partial
@@ -44,6 +45,7 @@ NETWORK = {
     "phase_bits": "the resolution of the phase shifters, or none",
     "connection": "full or partial",
     "antenna_power": "a limit on each antenna",
+    "codebook": "dft, or a file with an (antennas, beams) matrix",
     "noise": "of a user, written like --power",
     "requests": "the file of each user, from 0",
     "user_rf_chains": "of a user",
@@ -51,6 +53,11 @@ NETWORK = {
     "subfiles": "of each file",
     "file_size": "in bit/symbol, or inf",
     "streams": "of a subfile",
+    "bandwidth": "such as 400MHz",
+    "carrier": "such as 28GHz",
+    "nmse": "treat the channels as estimates with this error, such as -10dB",
+    "error_samples": "how many samples of that error to design for",
+    "error_seed": "of those samples",
     "errh_names": "such as north,south",
     "user_names": "such as alice,bob",
     "errh_positions": "such as '(0,0),(100,0)'",
@@ -69,18 +76,19 @@ RANDOM = {
 }
 CHANNELS = {
     "variable": "which array of the file",
-    "layout": "sionna-rt, sionna-phy, deepmimo or quadriga",
+    "layout": "sionna-rt, sionna-cir, sionna-phy, deepmimo, quadriga or quadriga-lib",
     "axes": "the stored axes in order, such as rx,tx,user,errh",
-    "sizes": "lengths that split a shared axis, such as tx=4",
-    "delays": "of the paths, in seconds: a list, a variable or a file",
-    "frequencies": "offsets from the carrier, in Hz, given likewise",
-    "subcarrier": "which to take, from 0",
-    "snapshot": "which to take, from 0",
+    "sizes": "to split an axis like '(errh tx)', such as tx=4",
+    "delays": "of the paths in seconds: a variable, a file or a list",
+    "frequencies": "from the carrier: a variable, a file, a list, or like -200MHz:200MHz:25MHz",
+    "subcarrier": "which to take, from 0; or several: all, 0,3,5 or 0:64:4",
+    "snapshot": "likewise; several are samples",
     "user_indices": "the users to keep, such as 0,5,9",
     "errh_indices": "the eRRHs to keep",
     "conjugate": "the file is written for h^H x",
     "scale": "multiply every entry by this",
 }
+DRAW = {"draw": "the seed of random channels, or the draw of a channel file; several, or all, are samples"}
 _SWITCHES = ("accelerated", "conjugate")
 _ALWAYS_LISTS = ("weights", "cache")
 
@@ -114,18 +122,17 @@ def given(args: argparse.Namespace, keys: Mapping[str, str]) -> dict[str, Any]:
 
 def parsed_value(key: str, text: str) -> Any:
     """A number, a list with commas, a Python or TOML literal, `none`, or else the text itself."""
-    if key == "axes":
+    # TOML would take the slice 10:20:05 for a time of day.
+    if key == "axes" or (key in CHANNELS | DRAW and re.fullmatch(r"[^{\[]*[:=][^{]*", text)):
         return text
     if key == "variable":
         return text.split(",") if "," in text and "[" not in text else text
     text = unicodedata.normalize("NFC", text.strip())
     if key.endswith("_names"):
         return [name.strip() for name in text.split(",")]
-    if key in ("delays", "frequencies") and os.path.exists(text):
-        return text
+    if key in ("delays", "frequencies") and "." in text and os.path.isfile(text):
+        return os.path.abspath(text)  # it lies where the command runs, and not beside the problem file
     text = outside_strings(text, values.plain).strip()
-    if key == "sizes" and not text.startswith("{"):
-        text = f"{{{text}}}"
     # Brackets keep a lone "(0,1)" one pair, and not two files.
     value = _literal(f"[{text}]" if text.startswith("(") else text)
     if isinstance(value, str) and "," in value and not value.startswith(("[", "{")):

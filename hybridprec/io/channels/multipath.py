@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
 
+from ...support import units, values
 from ...support.errors import InputError
 from ...support.values import Array
 from ..hdf5 import check_size
@@ -18,6 +20,23 @@ _PATH, _SUBCARRIER = NAMES.index("path"), NAMES.index("subcarrier")
 # What delays usually do not depend on.
 _SHARED = (ANTENNAS, ("snapshot",), ("draw",), ("errh",), ("user",))
 _MOST_TURNS = 1e7  # a millisecond at 10 GHz
+
+
+def frequency_range(text: str) -> Array:
+    """Hz, from start:stop:step such as "-200 MHz : 200 MHz : 25 MHz". The stop is left out, as in Python."""
+    bounds = [_signed_hertz(bound) for bound in values.plain(text).split(":")]
+    if len(bounds) != 3 or not 0 < bounds[2] <= bounds[1] - bounds[0]:
+        raise InputError(f'frequencies is {text!r}; give start:stop:step, such as "-200MHz:200MHz:25MHz".')
+    start, stop, step = bounds
+    check_size((count := math.ceil((stop - start) / step - 1e-9),), "frequencies")
+    return start + step * np.arange(count)
+
+
+def _signed_hertz(text: str) -> float:
+    if (typed := values.quantity(text)) and typed[0] == 0:
+        return 0.0
+    size = units.frequency(text.strip().removeprefix("-"), "a bound of frequencies", least=0) or 0.0
+    return -size if text.strip().startswith("-") else size
 
 
 def named_delays(label: str, data: Any, gains: NamedArray) -> NamedArray:

@@ -18,7 +18,7 @@ from .cells import is_cells, is_real, packed
 from .containers import contents_of
 from .layouts import DEEPMIMO_FIELD, LAYOUTS, named
 from .links import gathered, stacked
-from .multipath import named_delays, response
+from .multipath import frequency_range, named_delays, response
 from .named_array import NamedArray, Wanted
 from .selection import is_several, selected
 from .variables import Contents, parts_among
@@ -153,6 +153,8 @@ class StoredChannels:
             )
         if self._delays is None and self._own_delays is None:
             raise InputError("frequencies needs delays= (--delays): the paths' delays in seconds.")
+        if isinstance(given, str) and ":" in given and not os.path.isfile(given):
+            return frequency_range(given)
         label, data = self._companion("frequencies", given)
         if is_cells(data) or not is_real(data) or max(data.shape, default=1) != np.prod(data.shape) or 0 in data.shape:
             raise InputError(f"{label} is no list of real numbers; give the offsets from the carrier in Hz.")

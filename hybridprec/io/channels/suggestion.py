@@ -58,9 +58,11 @@ def likeliest_options(contents: Contents, arrays: dict[str, Any]) -> dict[str, A
     if variable == numbered and variable == contents.names(pattern := f"{name.rstrip('0123456789')}*"):
         variable = pattern
     options = {"variable": variable} if len(arrays) > 1 else {}
-    if layout := _layout(name, data, arrays):
+    is_pair = bool(parts_among(list(arrays), of=name))
+    layout = _layout(name, data, arrays)
+    if layout and (layout.startswith("sionna") or not is_pair):
         return options | {"layout": layout}
-    return options | {"axes": _axes(data, contents, is_pair=bool(parts_among(list(arrays), of=name)))}
+    return options | {"axes": _axes(data, contents, is_pair)}
 
 
 def _layout(name: str, data: Any, arrays: dict[str, Any]) -> str | None:
