@@ -35,26 +35,26 @@ def draw_requests(rng: np.random.Generator, users: int, files: int, zipf: Any) -
 
 def size_of_fraction(fraction: Any, files: int, subfiles: int) -> int:
     """The whole subfiles in that share of the library."""
-    if values.amount(fraction, "cache_fraction") > 1:
-        raise InputError(f"cache_fraction is {fraction}; give a share of the library, from 0 to 1.")
+    if (fraction := values.amount(fraction, "cache_fraction")) > 1:
+        raise InputError(f"cache_fraction is {fraction:g}; give a share of the library, from 0 to 1.")
     # The small term keeps a product like 0.29 * 100 from rounding down.
     return math.floor(fraction * files * subfiles + 1e-9)
 
 
 def cache_sizes(given: Any, usual: Mapping[str, int], library: Library) -> dict[str, int]:
     """Subfiles by eRRH name, from one number, one per eRRH or some by name. The rest keep their `usual` size."""
-    if isinstance(given, list | tuple | np.ndarray):
-        if np.shape(np.array(given, dtype=object)) != (len(usual),):
+    if (each := values.listed(given)) is not None:
+        if len(each) != len(usual):
             raise InputError(f"cache_size is {given!r}; give one number, or one for each of the {len(usual)} eRRHs.")
-        given = dict(zip(usual, given))
+        given = dict(zip(usual, each))
     elif not isinstance(given, Mapping):
         given = {} if given is None else dict.fromkeys(usual, given)
     sizes, total = dict(usual), library.files * library.subfiles
     for name, size in given.items():
         what = f"eRRH {values.choice(name, 'a name in cache_size', list(usual))!r}: cache_size"
         sizes[name] = values.whole(size, f"{what}, which counts subfiles,", least=0)
-        if size > total:
-            raise InputError(f"{what} is {size}, but the library has {total} subfiles; give at most {total}.")
+        if sizes[name] > total:
+            raise InputError(f"{what} is {sizes[name]}, but the library has {total} subfiles; give at most {total}.")
     return sizes
 
 

@@ -10,13 +10,14 @@ import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..support import limits, values
+from ..support import limits, units, values
 from ..support.errors import InputError, suggestion
 from ..support.tables import Report
 from ..support.values import Array, Subfile
+from .arrays import PlanarArray
 from .nodes import Errh, Library, User
 from .power_limit import PowerLimit
-from .report import limit_facts, network_line, network_report, stack_facts
+from .report import band_facts, limit_facts, network_line, network_report, stack_facts
 from .stacks import STACK_AXES, common_length, mean_gain
 
 BBU = "BBU"
@@ -48,6 +49,9 @@ class Network:
         >>> net.set_channel("alice", "north", [[1, 1j]])
     """
 
+    # The units in which powers were typed, only to warn of a mix.
+    _typed_powers: Mapping[tuple[str, bool], str] = {}
+
     def __init__(
         self,
         files: int,
@@ -65,10 +69,10 @@ class Network:
     def add_errh(
         self,
         name: str,
-        antennas: int,
-        rf_chains: int,
-        power: float | str,
-        fronthaul: float | str,
+        antennas: int | None = None,
+        rf_chains: int | None = None,
+        power: float | str | None = None,
+        fronthaul: float | str | None = None,
         cache: Iterable[Subfile | int] = (),
         *,
         position: Sequence[float] | None = None,
@@ -76,8 +80,9 @@ class Network:
         connection: str = "full",
         antenna_power: float | str | Sequence[float | str] | None = None,
         codebook: str | ArrayLike | None = None,
+        array: PlanarArray | Mapping[str, Any] | str | None = None,
     ) -> None:
-        """Add an edge radio head and its fronthaul link.
+        """Add an edge radio head and its fronthaul link. It needs `antennas` or `array`, and the three that follow.
 
         Args:
             power: the total transmit power: linear, or text such as "20 dB", "30 dBm" or "1 W".
@@ -87,7 +92,8 @@ class Network:
             connection: "full", or "partial" where each RF chain drives its own subarray.
             antenna_power: a limit on each antenna's power, beside the total: one value, or one per antenna.
             codebook: the beams of which each RF chain takes one: "dft", or an (antennas, beams) matrix whose
-                entries have one modulus.
+                entries have one modulus. On a panel, "dft" is the DFT over its rows and columns.
+            array: a `PlanarArray`, a dict of its fields, or text such as "8x8".
         """
         self._check_new_name(name)
         given = {
@@ -101,26 +107,41 @@ class Network:
             "connection": connection,
             "antenna_power": antenna_power,
             "codebook": codebook,
+            "array": array,
         }
-        fields = _attributes(Errh.checked(name, given, self.library))
+        library, who = self.library, f"eRRH {name!r}"
+        fields = _attributes(Errh.checked(name, given, library))
         name, capacity = str(fields.pop("name")), fields.pop("fronthaul")
+        units.rate(fronthaul, f"{who}: fronthaul", library.bandwidth)  # warns here, and not at each use
+        self._typed_powers = units.with_typed_power(self._typed_powers, "power", who, power)
         self.graph.add_node(name, kind="errh", **fields)
         self.graph.add_edge(BBU, name, capacity=capacity)
 
     def add_user(
         self,
         name: str,
-        antennas: int,
-        request: int,
-        noise: float | str = 1.0,
+        antennas: int | None = None,
+        request: int | None = None,
+        noise: float | str | None = None,
         *,
         rf_chains: int | None = None,
         position: Sequence[float] | None = None,
+        noise_figure: str | None = None,
+        array: PlanarArray | Mapping[str, Any] | str | None = None,
     ) -> None:
-        """Add a user who requests one file. Users who request the same file share its streams."""
+        """Add a user who requests one file. Users who request the same file share its streams.
+
+        Args:
+            noise: the power at each antenna, over the whole band: linear, or text such as "-81 dBm". By default 1.
+            noise_figure: in its place, as text such as "7 dB": noise = k x 290 K x bandwidth x figure, in watts.
+            array: in place of `antennas`, as in `add_errh`.
+        """
         self._check_new_name(name)
-        given = {"antennas": antennas, "request": request, "noise": noise, "rf_chains": rf_chains, "position": position}
+        given: dict[str, Any] = {"antennas": antennas, "array": array, "request": request, "rf_chains": rf_chains}
+        given |= {"noise": noise, "noise_figure": noise_figure, "position": position}
         fields = _attributes(User.checked(name, given, self.library))
+        key = "noise" if noise_figure is None else "noise_figure"
+        self._typed_powers = units.with_typed_power(self._typed_powers, key, f"user {name!r}", given[key])
         self.graph.add_node(str(fields.pop("name")), kind="user", **fields)
 
     def set_channel(self, user: str, errh: str, channel: ArrayLike) -> None:
@@ -283,7 +304,7 @@ class Network:
                 user: {errh: mean_gain(self.channel(user, errh)) for errh in self.graph[user] if errh in errhs}
                 for user in users
             }
-            facts = stack_facts(self.samples, self.subcarriers) + limit_facts(self.limits)
+            facts = band_facts(library) + stack_facts(self.samples, self.subcarriers) + limit_facts(self.limits)
         except InputError as error:
             return Report(network_line(self.graph), [], [("Not valid", str(error))])
         return network_report(network_line(self.graph), library, errhs, users, gains, facts)

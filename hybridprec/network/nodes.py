@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from ..support import limits, units, values
 from ..support.errors import InputError
 from ..support.values import Array, Subfile
+from .arrays import PlanarArray, checked_array
 
 CONNECTIONS = ("full", "partial")
 
@@ -58,9 +59,10 @@ def _checked_streams(streams: Any, files: int, subfiles: int) -> int | Array:
             for subfile in values.subfile_set([entry], "streams", files, subfiles):
                 table[subfile] = count(value)
         return table
-    if not isinstance(streams, list | tuple | np.ndarray):
+    if (entries := values.listed(streams)) is None:
         return count(streams)
-    given = np.array(streams, dtype=object)
+    is_table = isinstance(streams, np.ndarray) and streams.shape == (files, subfiles)
+    given = np.array(streams if is_table else entries, dtype=object)
     if given.shape not in ((subfiles,), (files, subfiles)):
         raise InputError(
             f"streams has shape {given.shape}; give one count, {subfiles} counts (one per subfile), "
@@ -85,11 +87,12 @@ class Errh:
     connection: str
     antenna_power: tuple[float, ...] | None
     codebook: str | tuple[tuple[complex, ...], ...] | None
+    array: PlanarArray | None = field(default=None, kw_only=True)
 
     @classmethod
     def checked(cls, name: str, given: Mapping[str, Any], library: Library) -> Errh:
         who = f"eRRH {name!r}"
-        antennas = values.whole(given.get("antennas"), f"{who}: antennas", most=limits.MAX_ANTENNAS)
+        antennas, array = _checked_antennas(given, who)
         cache, bits = given.get("cache"), given.get("phase_bits")
         if bits is not None and given.get("codebook") is not None:
             raise InputError(f"{who}: a codebook fixes the phases that phase_bits would round; give only one of them.")
@@ -105,6 +108,7 @@ class Errh:
             connection=values.choice(given.get("connection", "full"), f"{who}: connection", CONNECTIONS),
             antenna_power=_checked_antenna_power(given.get("antenna_power"), f"{who}: antenna_power", antennas),
             codebook=_checked_codebook(given.get("codebook"), f"{who}: codebook", antennas),
+            array=array,
         )
 
     @property
@@ -112,7 +116,9 @@ class Errh:
         """(antennas, beams): the codebook, of unit modulus, if there is one."""
         if self.codebook is None:
             return None
-        return dft_beams(self.antennas, self.antennas) if self.codebook == "dft" else np.array(self.codebook)
+        if self.codebook != "dft":
+            return np.array(self.codebook)
+        return dft_beams(self.antennas, self.antennas) if self.array is None else self.array.dft_beams()
 
     @property
     def has_free_phases(self) -> bool:
@@ -167,6 +173,20 @@ def _checked_codebook(codebook: Any, what: str, antennas: int) -> str | tuple[tu
     return tuple(map(tuple, (beams if is_exact else beams / moduli).tolist()))
 
 
+def _checked_antennas(given: Mapping[str, Any], who: str) -> tuple[int, PlanarArray | None]:
+    count, array = given.get("antennas"), checked_array(given.get("array"), f"{who}: array")
+    if isinstance(count, PlanarArray) or (count is None and array is None):
+        raise InputError(f"{who} needs a number of antennas, as antennas=16, or an array, as array=PlanarArray(4, 4).")
+    if array is None:
+        return values.whole(count, f"{who}: antennas", most=limits.MAX_ANTENNAS), None
+    if count is not None and (count := values.whole(count, f"{who}: antennas")) != array.antennas:
+        raise InputError(
+            f"{who} has {count} antennas, but its {array} array has {array.antennas}; "
+            "check the array's rows, columns and polarization."
+        )
+    return array.antennas, array
+
+
 def _checked_chains(chains: Any, who: str, antennas: int) -> int:
     count = values.whole(chains, f"{who}: rf_chains")
     if count > antennas:
@@ -177,11 +197,11 @@ def _checked_chains(chains: Any, who: str, antennas: int) -> int:
 def _checked_antenna_power(limit: Any, what: str, antennas: int) -> tuple[float, ...] | None:
     if limit is None:
         return None
-    if not isinstance(limit, list | tuple | np.ndarray):
+    if (each := values.listed(limit)) is None:
         return (values.power(limit, what, zero=False),) * antennas
-    if len(limit) != antennas:
-        raise InputError(f"{what} has {len(limit)} entries; give one limit, or one for each of {antennas} antennas.")
-    return tuple(values.power(entry, what, zero=False) for entry in limit)
+    if len(each) != antennas:
+        raise InputError(f"{what} has {len(each)} entries; give one limit, or one for each of {antennas} antennas.")
+    return tuple(values.power(entry, what, zero=False) for entry in each)
 
 
 @dataclass(frozen=True)
@@ -194,17 +214,28 @@ class User:
     noise: float
     rf_chains: int | None
     position: tuple[float, ...] | None
+    array: PlanarArray | None = field(default=None, kw_only=True)
 
     @classmethod
     def checked(cls, name: str, given: Mapping[str, Any], library: Library) -> User:
         who = f"user {name!r}"
-        antennas = values.whole(given.get("antennas"), f"{who}: antennas", most=limits.MAX_ANTENNAS)
+        antennas, array = _checked_antennas(given, who)
         chains = given.get("rf_chains")
         return cls(
             name=name,
             antennas=antennas,
             request=values.index(given.get("request"), f"{who}: request", library.files, "files"),
-            noise=values.power(given.get("noise", 1.0), f"{who}: noise", zero=False),
+            noise=_checked_noise(given, who, library.bandwidth),
             rf_chains=None if chains is None else _checked_chains(chains, who, antennas),
             position=values.position(given.get("position"), f"{who}: position"),
+            array=array,
         )
+
+
+def _checked_noise(given: Mapping[str, Any], who: str, bandwidth: float | None) -> float:
+    noise, figure = given.get("noise"), given.get("noise_figure")
+    if figure is None:
+        return 1.0 if noise is None else values.power(noise, f"{who}: noise", zero=False)
+    if noise is not None:
+        raise InputError(f"{who}: noise and noise_figure both set the noise; give only one of them.")
+    return units.thermal_noise(figure, f"{who}: noise_figure", bandwidth)

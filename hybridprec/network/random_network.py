@@ -6,12 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from ..support import limits, values
-from ..support.errors import InputError, suggestion
+from ..support import limits, units, values
+from ..support.errors import InputError
+from ..support.values import Array
 from . import caching
-from .channel_model import clustered_channels, path_gain, points_in_disc
+from .arrays import checked_array
+from .channel_errors import with_channel_errors
+from .channel_model import (
+    USUAL_BANDWIDTH,
+    USUAL_CARRIER,
+    USUAL_DELAY_SPREAD,
+    Band,
+    clustered_channels,
+    path_gain,
+    points_in_disc,
+)
 from .network import Network
 from .nodes import Library
+from .urban.channels import SCENARIOS, with_urban_channels
 
 # Table II of the paper, with the file size, power and fronthaul that its figures use most.
 DEFAULTS: dict[str, Any] = {
@@ -41,8 +53,33 @@ DEFAULTS: dict[str, Any] = {
     "phase_bits": None,
     "connection": "full",
     "antenna_power": None,
+    "codebook": None,
+    "bandwidth": None,
+    "carrier": None,
+    "noise_figure": None,  # in place of noise
+    "subcarriers": 1,
+    "delay_spread": USUAL_DELAY_SPREAD,  # the mean of the paths' exponential delays
+    "nmse": None,  # of channel errors, as in with_channel_errors
+    "samples": 64,
+    "channel_model": "clustered",  # or "umi" or "uma", which also take:
+    "array": None,
+    "user_array": None,
 }
 _USUAL_CHAINS = 4
+# The 3GPP models give physical gains, so they start from a physical setting.
+_URBAN_DEFAULTS = {
+    "bandwidth": USUAL_BANDWIDTH,
+    "carrier": USUAL_CARRIER,
+    "power": 1.0,
+    "noise": None,
+    "noise_figure": "7 dB",
+    "radius": 100.0,
+}
+_PAPER_KEYS = ("paths", "reference_distance", "path_loss_exponent", "delay_spread")
+_URBAN_KEYS = ("array", "user_array")
+# A setting on the left takes the place of the default on the right.
+_REPLACES = {"array": "antennas", "user_array": "user_antennas", "noise": "noise_figure", "noise_figure": "noise"}
+_ERRH_KEYS = ("power", "fronthaul", "phase_bits", "connection", "antenna_power", "codebook", "array")
 
 
 def random_network(seed: int = 0, **overrides: Any) -> Network:
@@ -52,52 +89,83 @@ def random_network(seed: int = 0, **overrides: Any) -> Network:
     streams, so networks of one seed differ only in what was overridden, and a larger cache contains a smaller one.
     The eRRHs are named "errh0", "errh1", ... and the users "user0", "user1", ...
 
+    `subcarriers` span the `bandwidth` around the `carrier`, or 400 MHz around 28 GHz. `channel_model="umi"` or "uma"
+    takes the channels of `with_urban_channels`, by default in that band, with 30 dBm, a noise figure of 7 dB and a
+    radius of 100 m.
+
     Example:
         >>> net = random_network(seed=1, users=8, files=10, power="20 dB")
+        >>> net = random_network(subcarriers=16, nmse="-10 dB", samples=8)
     """
-    for key in overrides:
-        if key not in DEFAULTS:
-            raise InputError(f"random_network has no parameter {key!r}. {suggestion(key, DEFAULTS)}")
-    given = DEFAULTS | overrides
-    net = Network(given["files"], given["subfiles"], given["file_size"], given["streams"])
+    given, seed = _settings(overrides), values.whole(seed, "seed", least=0)
+    band = {key: given[key] for key in ("bandwidth", "carrier")}
+    net = Network(given["files"], given["subfiles"], given["file_size"], given["streams"], **band)
     library = net.library
     errhs, users = (values.whole(given[key], key, most=limits.MAX_NODES // 2) for key in ("errhs", "users"))
-    tx, rx = (values.whole(given[key], key, most=limits.MAX_ANTENNAS) for key in ("antennas", "user_antennas"))
-    paths = values.whole(given["paths"], "paths", most=1000)
-    limits.check_entries((users, errhs, max(rx, paths), max(tx, paths)), "the channels", "use fewer nodes or antennas")
-    errh_rng, user_rng, channel_rng, cache_rng, request_rng = np.random.default_rng(
-        values.whole(seed, "seed", least=0)
-    ).spawn(5)
+    tx, rx = _antennas(given, "antennas", "array"), _antennas(given, "user_antennas", "user_array")
+    errh_rng, user_rng, channel_rng, cache_rng, request_rng = np.random.default_rng(seed).spawn(5)
     if given["errh_seed"] is not None:
         errh_rng = np.random.default_rng(values.whole(given["errh_seed"], "errh_seed", least=0)).spawn(1)[0]
-    if overrides.get("cache_fraction") is not None and given["cache_size"] is not None:
-        raise InputError("cache_fraction and cache_size both set the size of the caches; give only one of them.")
 
     radius = values.amount(given["radius"], "radius")
     errh_points, user_points = points_in_disc(errh_rng, errhs, radius), points_in_disc(user_rng, users, radius)
+    errh = {"rf_chains": _chains(given["rf_chains"], tx), **{key: given[key] for key in _ERRH_KEYS}}
     for (name, cache), point in zip(_caches(given, errhs, library, cache_rng).items(), errh_points):
-        net.add_errh(
-            name,
-            antennas=tx,
-            rf_chains=_chains(given["rf_chains"], tx),
-            cache=cache,
-            position=point,
-            **{key: given[key] for key in ("power", "fronthaul", "phase_bits", "connection", "antenna_power")},
-        )
+        net.add_errh(name, tx, cache=cache, position=point, **errh)
     requests = caching.draw_requests(request_rng, users, library.files, given["zipf"])
-    chains = _chains(given["user_rf_chains"], rx)
+    user = {"rf_chains": _chains(given["user_rf_chains"], rx), "array": given["user_array"]}
+    user |= {key: given[key] for key in ("noise", "noise_figure")}
     for number, (point, request) in enumerate(zip(user_points, requests)):
-        net.add_user(f"user{number}", rx, request, given["noise"], rf_chains=chains, position=point)
+        net.add_user(f"user{number}", rx, request, position=point, **user)
 
+    if given["channel_model"] == "clustered":
+        distances = np.linalg.norm(user_points[:, None] - errh_points, axis=-1)
+        _set_clustered_channels(net, given, channel_rng, distances, rx, tx)
+    else:
+        own_seed = int(channel_rng.integers(2**63))
+        net = with_urban_channels(net, given["channel_model"], subcarriers=given["subcarriers"], seed=own_seed)
+    return net if given["nmse"] is None else with_channel_errors(net, given["nmse"], given["samples"], seed % 2**63)
+
+
+def _settings(overrides: dict[str, Any]) -> dict[str, Any]:
+    for key in overrides:
+        if key not in DEFAULTS:
+            raise InputError(f"random_network has no parameter {key!r}. {units.setting_suggestion(key, DEFAULTS)}")
+    chosen = {key for key, value in overrides.items() if value is not None}
+    if {"cache_fraction", "cache_size"} <= chosen:
+        raise InputError("cache_fraction and cache_size both set the size of the caches; give only one of them.")
+    if "samples" in chosen and "nmse" not in overrides:
+        raise InputError('samples counts draws of the channel errors; give their size too, such as nmse="-10 dB".')
+    model = values.choice(overrides.get("channel_model", "clustered"), "channel_model", ("clustered", *SCENARIOS))
+    is_urban = model in SCENARIOS
+    if foreign := [key for key in (_PAPER_KEYS if is_urban else _URBAN_KEYS) if key in chosen]:
+        needed = '"clustered"' if is_urban else '"umi" or "uma"'
+        raise InputError(f"{foreign[0]} has no meaning in the {model} model; remove it, or set channel_model={needed}.")
+    replaced = {default: None for key, default in _REPLACES.items() if key in chosen}
+    return DEFAULTS | (_URBAN_DEFAULTS if is_urban else {}) | replaced | overrides | {"channel_model": model}
+
+
+def _antennas(given: dict[str, Any], count_key: str, array_key: str) -> int:
+    array = checked_array(given[array_key], array_key)
+    if array is not None and given[count_key] is None:
+        return array.antennas
+    return values.whole(given[count_key], count_key, most=limits.MAX_ANTENNAS)
+
+
+def _set_clustered_channels(
+    net: Network, given: dict[str, Any], rng: np.random.Generator, distances: Array, rx: int, tx: int
+) -> None:
+    paths, band = values.whole(given["paths"], "paths", most=1000), Band.checked(given, net.library)
+    shape = (*distances.shape, band.subcarriers, max(rx, paths), max(tx, paths))
+    limits.check_entries(shape, "the channels", "use fewer nodes, subcarriers or antennas")
     gains = path_gain(
-        np.linalg.norm(user_points[:, None] - errh_points, axis=-1),
+        distances,
         values.amount(given["reference_distance"], "reference_distance", zero=False),
         values.amount(given["path_loss_exponent"], "path_loss_exponent"),
     )
-    for user, links in enumerate(clustered_channels(channel_rng, gains, rx, tx, paths)):
+    for user, links in enumerate(clustered_channels(rng, gains, rx, tx, paths, band)):
         for errh, channel in enumerate(links):
             net.set_channel(f"user{user}", f"errh{errh}", channel)
-    return net
 
 
 def _chains(given: Any, antennas: int) -> Any:

@@ -10,6 +10,7 @@ from itertools import groupby
 import networkx as nx
 import numpy as np
 
+from ..support import units
 from ..support.tables import Report, Table
 from ..support.values import Subfile
 from .nodes import Errh, Library, User
@@ -41,6 +42,15 @@ def network_report(
     return Report(title, tables, [("Library", _library_description(library)), *facts])
 
 
+def band_facts(library: Library) -> list[tuple[str, str]]:
+    parts = [
+        words.format(units.frequency_text(hertz))
+        for words, hertz in (("{} wide", library.bandwidth), ("at {}", library.carrier))
+        if hertz
+    ]
+    return [("Band", " ".join(parts))] if parts else []
+
+
 def stack_facts(samples: int, subcarriers: int) -> list[tuple[str, str]]:
     axes = [counted(count, noun) for count, noun in ((samples, "sample"), (subcarriers, "subcarrier")) if count > 1]
     return [("Channels", " of ".join(axes))] if axes else []
@@ -66,7 +76,9 @@ def subfile_list(subfiles: Iterable[Subfile], parts: int, most: int = LONGEST_LI
 
 
 def _library_description(library: Library) -> str:
-    size = f"{library.file_size:g} bit/symbol" if math.isfinite(library.file_size) else "unlimited size"
+    size = (
+        units.rate_text(library.file_size, library.bandwidth) if math.isfinite(library.file_size) else "unlimited size"
+    )
     fewest, most = np.min(library.streams), np.max(library.streams)
     streams = counted(most, "stream") if fewest == most else f"{fewest} to {most} streams"
     return f"{counted(library.files, 'file')} of {size}, each in {counted(library.subfiles, 'subfile')} of {streams}"
@@ -83,10 +95,12 @@ def _errh_description(errh: Errh, library: Library) -> dict[str, str]:
         hardware.append(f"{low:.4g}{f' to {high:.4g}' if high > low else ''} per antenna")
     return {
         "eRRH": errh.name,
-        "antennas": str(errh.antennas),
+        "antennas": str(errh.array or errh.antennas),
         "RF chains": str(errh.rf_chains),
         "power": f"{errh.power:.4g}",
-        "fronthaul": f"{errh.fronthaul:.4g}",
+        "fronthaul": units.rate_text(errh.fronthaul, library.bandwidth)
+        if library.bandwidth
+        else f"{errh.fronthaul:.4g}",
         "hardware": ", ".join(hardware),
         "cache": subfile_list(errh.cache, library.subfiles) or "empty",
     }
@@ -97,7 +111,7 @@ def _user_description(user: User, errhs: dict[str, Errh], gains: dict[str, float
     best = max(snr, key=snr.__getitem__, default="")
     return {
         "user": user.name,
-        "antennas": str(user.antennas),
+        "antennas": str(user.array or user.antennas),
         "file": str(user.request),
         "noise": f"{user.noise:.4g}",
         "links": str(np.count_nonzero(list(gains.values()))),

@@ -25,6 +25,11 @@ def common_length(shapes: Iterable[tuple[str, tuple[int, ...]]], axis: str) -> i
     return next(iter(owners), 1)
 
 
+def subcarrier_offsets(count: int, bandwidth: float) -> Array:
+    """[subcarrier]: Hz from the carrier, which is at number `count // 2`, as in Sionna."""
+    return (np.arange(count) - count // 2) * bandwidth / count
+
+
 def mean_gain(link: Array) -> float:
     """The squared Frobenius norm of a link, as a mean over its stack."""
     return float(np.vdot(link, link).real * link.shape[-2] * link.shape[-1] / link.size)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import re
 import warnings
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from . import values
-from .errors import HybridprecWarning, InputError
+from .errors import HybridprecWarning, InputError, suggestion
 
 SPEED_OF_LIGHT = 299_792_458.0  # m/s
 _THERMAL_NOISE = 1.380649e-23 * 290.0  # W/Hz: Boltzmann's constant at the standard temperature
@@ -68,9 +69,9 @@ def rate(value: Any, what: str, bandwidth: float | None, *, zero: bool = True, q
     wanted = 'a number in bit/symbol, or text like "2 Gbit/s"'
     per_symbol = values.amount(value, what, zero=zero, infinite=True, wanted=wanted)
     if not quiet and _LARGEST_USUAL_RATE < per_symbol < float("inf"):
-        warn(
+        _warn(
             f"{what} is {per_symbol:g} bit/symbol, which looks like bit/s. If it is, write "
-            f'"{bit_rate_text(per_symbol)}"{"" if bandwidth else " and give the network a bandwidth"}; '
+            f'"{rate_text(per_symbol, 1.0)}"{"" if bandwidth else " and give the network a bandwidth"}; '
             "for no limit, give inf."
         )
     return per_symbol
@@ -102,13 +103,33 @@ def is_in_watts(power: Any) -> bool:
     return typed is not None and typed[1].lower().endswith(("w", "dbm"))
 
 
-def is_in_decibels(power: Any) -> bool:
-    """Whether a power was typed in bare dB, which have no physical reference."""
-    typed = values.quantity(power)
-    return typed is not None and typed[1].lower() == "db"
+def with_typed_power(
+    seen: Mapping[tuple[str, bool], str], key: str, who: str, value: Any
+) -> dict[tuple[str, bool], str]:
+    """`seen` with a node's "power", "noise" or "noise_figure". Warns, once, where bare dB meet physical units."""
+    is_physical = key == "noise_figure" or is_in_watts(value)
+    own, other = ("power", "noise") if key == "power" else ("noise", "power")
+    if (own, is_physical) in seen or not (is_physical or (values.quantity(value) or (0, ""))[1].lower() == "db"):
+        return dict(seen)
+    seen = {**seen, (own, is_physical): f"the {key} of {who} is {values.single(value)!r}"}
+    if (other, not is_physical) in seen:
+        bare, physical = (other, own) if is_physical else (own, other)
+        mend = ', or use noise_figure="7 dB" if it is a noise figure' if bare == "noise" else ""
+        _warn(
+            f"{seen[bare, False]}, while {seen[physical, True]}. Beside physical units, bare dB count from 1 W, "
+            f"30 dB above dBm; write the {bare} in dBm or dBW{mend}."
+        )
+    return seen
 
 
-def warn(message: str) -> None:
+def setting_suggestion(given: object, known: Collection[str]) -> str:
+    """Like `suggestion`, but it knows that an SNR is set through the power."""
+    if "power" in known and re.fullmatch(r"(\w+_)?si?nr(_?db)?s?", str(given), re.IGNORECASE):
+        return "Did you mean 'power'? With the default noise of 1, power=\"20 dB\" is a transmit SNR of 20 dB."
+    return suggestion(given, known)
+
+
+def _warn(message: str) -> None:
     warnings.warn(message, HybridprecWarning, stacklevel=4)
 
 
@@ -117,12 +138,13 @@ def rate_unit(bandwidth: float | None) -> tuple[float, str]:
     return (1.0, "bit/symbol") if bandwidth is None else (bandwidth / 1e6, "Mbit/s")
 
 
+def rate_text(per_symbol: float, bandwidth: float | None) -> str:
+    """Such as "5 bit/symbol", or "2 Gbit/s" where the bandwidth is known."""
+    return f"{per_symbol:g} bit/symbol" if bandwidth is None else _with_prefix(per_symbol * bandwidth, "bit/s")
+
+
 def frequency_text(hertz: float) -> str:
     return _with_prefix(hertz, "Hz")
-
-
-def bit_rate_text(bits_per_second: float) -> str:
-    return _with_prefix(bits_per_second, "bit/s")
 
 
 def _with_prefix(number: float, unit: str) -> str:

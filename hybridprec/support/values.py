@@ -45,12 +45,33 @@ def _folded(character: str) -> str:
     return str(unicodedata.decimal(character, character))
 
 
-def _is_number(value: object) -> bool:
+def is_number(value: object) -> bool:
     return isinstance(value, _NUMBERS) and not isinstance(value, bool)
+
+
+def single(value: Any) -> Any:
+    """The entry of an array that has only one, as `loadmat` returns a number or a word; anything else as it is."""
+    while isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    return value
+
+
+def listed(value: Any) -> list[Any] | None:
+    """The entries of a list, where a (1, K) or (K, 1) array counts as one; None for a single value."""
+    if not isinstance(value, np.ndarray):
+        return list(value) if isinstance(value, list | tuple) else None
+    if value.size == 1:
+        return None
+    return [single(entry) for entry in (np.asarray(value).ravel() if value.size in value.shape else value)]
+
+
+def _shown(value: object) -> str:
+    return "missing" if value is None else repr(value)
 
 
 def quantity(value: object) -> tuple[float, str] | None:
     """The number and the unit of text such as "30 dBm"; None for anything else."""
+    value = single(value)
     match = _QUANTITY.fullmatch(plain(value)) if isinstance(value, str) else None
     return (float(match[1]), match[2]) if match else None
 
@@ -61,8 +82,9 @@ def _unquoted(value: object) -> str:
 
 def whole(value: Any, what: str, least: int = 1, most: float = math.inf) -> int:
     """An integer from `least` to `most`."""
-    if not (_is_number(value) and (isinstance(value, int) or float(value).is_integer())):
-        raise InputError(f"{what} is {value!r}; give a whole number{_unquoted(value)}.")
+    value = single(value)
+    if not (is_number(value) and (isinstance(value, int) or float(value).is_integer())):
+        raise InputError(f"{what} is {_shown(value)}; give a whole number{_unquoted(value)}.")
     if value < least:
         raise InputError(f"{what} is {value}; give {least} or more.")
     if value > most:
@@ -72,11 +94,12 @@ def whole(value: Any, what: str, least: int = 1, most: float = math.inf) -> int:
 
 def amount(value: Any, what: str, *, zero: bool = True, infinite: bool = False, wanted: str = "a number") -> float:
     """A real number that is not negative. `"inf"` counts as infinity."""
+    value = single(value)
     if isinstance(value, str) and plain(value).strip().lower() in ("inf", "infinity", "\N{INFINITY}"):
         value = math.inf
-    if not _is_number(value) or math.isnan(value):
+    if not is_number(value) or math.isnan(value):
         quotes = _unquoted(value)
-        raise InputError(f"{what} is {value!r}; give {'a number' if quotes else wanted}{quotes}.")
+        raise InputError(f"{what} is {_shown(value)}; give {'a number' if quotes else wanted}{quotes}.")
     if value < 0 or (value == 0 and not zero):
         raise InputError(f"{what} is {value}; give {'zero or more' if zero else 'a number above zero'}.")
     if math.isinf(value) and not infinite:
@@ -86,6 +109,7 @@ def amount(value: Any, what: str, *, zero: bool = True, infinite: bool = False, 
 
 def power(value: Any, what: str, *, zero: bool = True) -> float:
     """A linear power, from a number or from text such as "20 dB", "30 dBm" or "1 W"."""
+    value = single(value)
     if isinstance(value, str):
         number, unit = quantity(value) or (0.0, "?")
         if unit.lower() in _DECIBEL_OFFSETS:
@@ -95,13 +119,14 @@ def power(value: Any, what: str, *, zero: bool = True) -> float:
             value = number * _WATTS[unit]
         else:
             raise InputError(f'{what} is {value!r}; give a linear number, or text like "20 dB", "30 dBm" or "1 W".')
-    elif _is_number(value) and value < 0:
+    elif is_number(value) and value < 0:
         raise InputError(f'{what} is {value}, but plain powers are linear; for decibels write "{value} dB" or dBm.')
     return amount(value, what, zero=zero)
 
 
 def choice(value: Any, what: str, known: Sequence[str]) -> str:
     """One of the known words."""
+    value = single(value)
     if not isinstance(value, str) or value not in known:
         raise InputError(f"{what} is {value!r}. {suggestion(value, known)}")
     return str(value)
@@ -109,26 +134,32 @@ def choice(value: Any, what: str, known: Sequence[str]) -> str:
 
 def index(value: Any, what: str, count: int, of: str) -> int:
     """A position among `count` things."""
-    if _is_number(value) and not 0 <= value < count:
+    value = single(value)
+    if is_number(value) and not 0 <= value < count:
         raise InputError(f"{what} is {value}, outside the {count} {of}; indices are 0-based, so use 0 to {count - 1}.")
     return whole(value, what, least=0)
 
 
 def subfile_set(entries: Any, what: str, files: int, subfiles: int) -> frozenset[Subfile]:
-    """(file, subfile) pairs inside the library. A bare file index stands for all its subfiles."""
+    """(file, subfile) pairs inside the library. A bare file index stands for all its subfiles.
+
+    An array of two columns holds pairs, even if it has only one row.
+    """
+    if isinstance(entries, np.ndarray) and not (entries.shape[1:] == (2,) and all(map(is_number, entries.flat))):
+        entries = listed(entries) if entries.size != 1 else [single(entries)]
     if isinstance(entries, str) or not isinstance(entries, Iterable):
         raise InputError(f"{what} is {entries!r}; give a list of (file, subfile) pairs, such as [(0, 0), (2, 1)].")
     pairs: set[Subfile] = set()
     for entry in entries:
         if type(entry) is tuple and len(entry) == 2 and _inside(*entry, files, subfiles):
             pairs.add(entry)
-        elif _is_number(entry):
+        elif is_number(single(entry)):
             file = index(entry, f"{what}: file", files, "files")
             pairs.update((file, part) for part in range(subfiles))
-        elif isinstance(entry, tuple | list | np.ndarray) and len(entry) == 2:
-            label = f"{what} entry ({entry[0]}, {entry[1]})"
-            file = index(entry[0], f"{label}: file", files, "files")
-            pairs.add((file, index(entry[1], f"{label}: subfile", subfiles, "subfiles")))
+        elif len(pair := listed(entry) or ()) == 2:
+            label = f"{what} entry ({pair[0]}, {pair[1]})"
+            file = index(pair[0], f"{label}: file", files, "files")
+            pairs.add((file, index(pair[1], f"{label}: subfile", subfiles, "subfiles")))
         else:
             raise InputError(f"{what} entry is {entry!r}; give a (file, subfile) pair.")
     return frozenset(pairs)
@@ -142,10 +173,10 @@ def position(value: Any, what: str) -> tuple[float, ...] | None:
     """Two or three finite coordinates, or nothing."""
     if value is None:
         return None
-    is_point = isinstance(value, tuple | list | np.ndarray) and len(value) in (2, 3)
-    if not (is_point and all(_is_number(entry) and math.isfinite(entry) for entry in value)):
+    point = [single(entry) for entry in listed(value) or ()]
+    if not (len(point) in (2, 3) and all(is_number(entry) and math.isfinite(entry) for entry in point)):
         raise InputError(f"{what} is {value!r}; give (x, y) or (x, y, z) in metres.")
-    return tuple(map(float, value))
+    return tuple(map(float, point))
 
 
 def matrix(value: Any, what: str, shape: tuple[int, int], axes: str, leading: tuple[str, ...] = ()) -> Array:
