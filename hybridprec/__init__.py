@@ -15,9 +15,11 @@ if TYPE_CHECKING:
     from .model.design import Design
     from .model.evaluation import Evaluation, evaluate
     from .model.record import Status
+    from .network.arrays import LinearArray, PlanarArray
     from .network.channel_errors import with_channel_errors
     from .network.network import Network
     from .network.random_network import random_network
+    from .network.urban.channels import with_urban_channels
     from .placement.search import place_caches
     from .results.solution import Interrupted, Solution, load_solution
     from .solvers.solve import solve
@@ -34,6 +36,9 @@ _LAZY_NAMES = {
     "evaluate": "model.evaluation",
     "Status": "model.record",
     "Network": "network.network",
+    "LinearArray": "network.arrays",
+    "PlanarArray": "network.arrays",
+    "with_urban_channels": "network.urban.channels",
     "random_network": "network.random_network",
     "Interrupted": "results.solution",
     "Solution": "results.solution",
@@ -61,7 +66,9 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "Interrupted",
+    "LinearArray",
     "Network",
+    "PlanarArray",
     "Solution",
     "SolverError",
     "Status",
@@ -78,6 +85,7 @@ __all__ = [
     "solve",
     "sweep",
     "with_channel_errors",
+    "with_urban_channels",
 ]
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..support import units, values
+from ..support.errors import InputError
 from ..support.values import Array
 from .nodes import Library
 from .stacks import subcarrier_offsets
@@ -26,12 +27,15 @@ class Band(NamedTuple):
     @classmethod
     def checked(cls, given: Mapping[str, Any], library: Library) -> Band:
         """From the settings `subcarriers` and `delay_spread`, and the network's band as far as it has one."""
-        return cls(
+        band = cls(
             values.whole(given.get("subcarriers", 1), "subcarriers"),
             library.bandwidth or USUAL_BANDWIDTH,
             library.carrier or USUAL_CARRIER,
             units.duration(given.get("delay_spread", USUAL_DELAY_SPREAD), "delay_spread"),
         )
+        if band.subcarriers > 1 and band.bandwidth > band.carrier:
+            raise InputError("subcarriers would span more than the carrier; give both the bandwidth and the carrier.")
+        return band
 
 
 _NARROWBAND = Band()

@@ -60,7 +60,8 @@ DEFAULTS: dict[str, Any] = {
     "subcarriers": 1,
     "delay_spread": USUAL_DELAY_SPREAD,  # the mean of the paths' exponential delays
     "nmse": None,  # of channel errors, as in with_channel_errors
-    "samples": 64,
+    "error_samples": 64,
+    "error_seed": None,  # by default the network's
     "channel_model": "clustered",  # or "umi" or "uma", which also take:
     "array": None,
     "user_array": None,
@@ -95,7 +96,7 @@ def random_network(seed: int = 0, **overrides: Any) -> Network:
 
     Example:
         >>> net = random_network(seed=1, users=8, files=10, power="20 dB")
-        >>> net = random_network(subcarriers=16, nmse="-10 dB", samples=8)
+        >>> net = random_network(subcarriers=16, nmse="-10 dB", error_samples=8)
     """
     given, seed = _settings(overrides), values.whole(seed, "seed", least=0)
     band = {key: given[key] for key in ("bandwidth", "carrier")}
@@ -124,7 +125,10 @@ def random_network(seed: int = 0, **overrides: Any) -> Network:
     else:
         own_seed = int(channel_rng.integers(2**63))
         net = with_urban_channels(net, given["channel_model"], subcarriers=given["subcarriers"], seed=own_seed)
-    return net if given["nmse"] is None else with_channel_errors(net, given["nmse"], given["samples"], seed % 2**63)
+    if given["nmse"] is None:
+        return net
+    error_seed = seed % 2**63 if given["error_seed"] is None else given["error_seed"]
+    return with_channel_errors(net, given["nmse"], given["error_samples"], error_seed)
 
 
 def _settings(overrides: dict[str, Any]) -> dict[str, Any]:
@@ -134,8 +138,8 @@ def _settings(overrides: dict[str, Any]) -> dict[str, Any]:
     chosen = {key for key, value in overrides.items() if value is not None}
     if {"cache_fraction", "cache_size"} <= chosen:
         raise InputError("cache_fraction and cache_size both set the size of the caches; give only one of them.")
-    if "samples" in chosen and "nmse" not in overrides:
-        raise InputError('samples counts draws of the channel errors; give their size too, such as nmse="-10 dB".')
+    if (unused := sorted(chosen & {"error_samples", "error_seed"})) and "nmse" not in overrides:
+        raise InputError(f'{unused[0]} belongs to the channel errors; give their size too, such as nmse="-10 dB".')
     model = values.choice(overrides.get("channel_model", "clustered"), "channel_model", ("clustered", *SCENARIOS))
     is_urban = model in SCENARIOS
     if foreign := [key for key in (_PAPER_KEYS if is_urban else _URBAN_KEYS) if key in chosen]:
