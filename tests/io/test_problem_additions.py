@@ -73,3 +73,27 @@ def test_a_codebook_is_one_for_all_or_one_for_each():
     for given, kinds in ((beams, [tuple, tuple]), (["dft", beams], [str, tuple]), ("dft", [str, str])):
         net = hp.network_from_channels(noise(1, 2, 1, 2), codebook=given)
         assert [type(errh.codebook) for errh in net.errhs.values()] == kinds
+
+
+def test_a_problem_in_an_engineers_units(tmp_path):
+    text = (
+        '[library]\nbandwidth = "400 MHz"\ncarrier = "28 GHz"\n'
+        '[[errh]]\narray = { rows = 2, columns = 4 }\npower = "30 dBm"\nfronthaul = "2 Gbit/s"\nposition = [0, 0, 10]\n'
+        '[[user]]\narray = "1x2"\nnoise_figure = "10 dB"\nposition = [50, 0, 1.5]\n[channels]\nsubcarriers = 3\n'
+    )
+    read = problem(tmp_path, text + 'model = "umi"\n')
+    net = read.network
+    assert (net.channel("user0", "errh0").shape, net.errhs["errh0"].fronthaul) == ((3, 2, 8), 5)
+    assert_allclose(net.users["user0"].noise, 1.380649e-23 * 290 * 4e8 * 10)
+    assert read.build(noise="1 pW").users["user0"].noise == 1e-12
+    assert read.build(bandwidth="200 MHz", subcarriers=1).errhs["errh0"].fronthaul == 10
+    assert read.build(array={"rows": 1, "columns": 3}).errhs["errh0"].antennas == 3
+    assert Plan.of(net).with_settings({}, 0).errhs == net.errhs
+    with pytest.raises(hp.InputError, match="come from its bandwidth"):
+        Plan.of(net).with_settings({"bandwidth": "200 MHz"}, 0)
+    with pytest.raises(hp.InputError, match="transmit SNR"):
+        read.build(snr=10)
+    clustered = problem(tmp_path, text + 'model = "clustered"\n')
+    with pytest.raises(hp.InputError, match="has an array"):
+        clustered.build()
+    assert clustered.build(array=None, user_array=None, antennas=4).channel("user0", "errh0").shape == (3, 1, 4)

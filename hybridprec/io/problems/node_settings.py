@@ -10,16 +10,19 @@ import numpy as np
 from ...support import values
 from ...support.errors import InputError
 
+# Two ways to say one thing.
+ALTERNATIVES = (("cache", "cache_fraction"), ("noise", "noise_figure"))
+
 
 def merged(node: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A node's arguments with changes. A cache given either way replaces one given the other way."""
-    replaced = ("cache", "cache_fraction") if changes.keys() & {"cache", "cache_fraction"} else ()
+    """A node's arguments with changes. What is given one way replaces what was given the other way."""
+    replaced = {key for pair in ALTERNATIVES if changes.keys() & pair for key in pair}
     return {key: value for key, value in node.items() if key not in replaced} | dict(changes)
 
 
 def spread(key: str, value: Any, nodes: list[dict[str, Any]], argument: str, kind: str) -> None:
     names, value = [node["name"] for node in nodes], _without_matlab_axes(key, value)
-    if isinstance(value, Mapping):
+    if isinstance(value, Mapping) and not (argument == "array" and value.keys() & {"rows", "columns"}):
         by_place = {names.index(values.choice(name, f"a name in {key}", names)): own for name, own in value.items()}
     elif not _is_per_node(key, value, len(nodes)):
         by_place = dict.fromkeys(range(len(nodes)), value)
@@ -36,14 +39,9 @@ def _without_matlab_axes(key: str, value: Any) -> Any:
     """`loadmat` gives a number as a (1, 1) array, and a list as (1, K) or (K, 1). Rows of pairs keep their axes."""
     if not isinstance(value, np.ndarray) or value.ndim != 2 or 1 not in value.shape:
         return value
-    if value.dtype == object:  # cells, with one entry for each node
-        return [
-            _without_matlab_axes(key, entry.item() if np.size(entry) == 1 and key != "cache" else entry)
-            for entry in value.flat
-        ]
-    if key in ("cache", "codebook", "errh_positions", "user_positions"):
+    if value.dtype != object and key in ("cache", "codebook", "errh_positions", "user_positions"):
         return value
-    return value.item() if value.size == 1 else value.ravel()
+    return values.single(value) if value.size == 1 else values.listed(value)
 
 
 def _is_per_node(key: str, value: Any, count: int) -> bool:

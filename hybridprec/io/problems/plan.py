@@ -11,16 +11,17 @@ from typing import Any
 import numpy as np
 
 from ...network import caching
+from ...network.arrays import checked_array
 from ...network.channel_errors import channel_errors_of, with_channel_errors
 from ...network.network import Network
 from ...network.random_network import _chains
-from ...support import limits, values
-from ...support.errors import InputError, suggestion
+from ...support import limits, units, values
+from ...support.errors import InputError
 from ...support.values import Array
 from ..channels.cells import filled, is_cells, packed
 from ..channels.stored_channels import StoredChannels
 from ..channels.variables import Contents
-from .node_settings import spread
+from .node_settings import ALTERNATIVES, spread
 
 LIBRARY_KEYS = ("files", "subfiles", "file_size", "streams", "bandwidth", "carrier")
 # The name of each setting, as in `random_network`, and the argument of `add_errh` or `add_user` that it gives.
@@ -28,7 +29,7 @@ ERRH_SETTINGS = {
     "errh_names": "name",
     "errh_positions": "position",
     **{key: key for key in ("antennas", "rf_chains", "power", "fronthaul", "cache", "cache_fraction")},
-    **{key: key for key in ("phase_bits", "connection", "antenna_power", "codebook")},
+    **{key: key for key in ("phase_bits", "connection", "antenna_power", "codebook", "array")},
 }
 USER_SETTINGS = {
     "user_names": "name",
@@ -37,6 +38,8 @@ USER_SETTINGS = {
     "user_rf_chains": "rf_chains",
     "requests": "request",
     "noise": "noise",
+    "noise_figure": "noise_figure",
+    "user_array": "array",
 }
 # Likewise for `with_channel_errors`.
 ERROR_SETTINGS = {"nmse": "nmse", "error_samples": "samples", "error_seed": "seed"}
@@ -56,10 +59,10 @@ def network_from_channels(channels: Any, *, seed: int = 0, **settings: Any) -> N
             Of the library: `files` (enough for the requests), `subfiles` (1), `file_size` (infinite), `streams` (1),
             `bandwidth`, `carrier`.
             Of eRRHs: `power` (1), `fronthaul` (infinite), `rf_chains` (4, or the antennas if fewer), `cache` (empty)
-            or `cache_fraction`, `phase_bits`, `connection`, `antenna_power`, `codebook`, `errh_names`,
+            or `cache_fraction`, `phase_bits`, `connection`, `antenna_power`, `codebook`, `array`, `errh_names`,
             `errh_positions`.
-            Of users: `noise` (1), `requests` (user k asks for file k), `user_rf_chains`, `user_names`,
-            `user_positions`.
+            Of users: `noise` (1) or `noise_figure`, `requests` (user k asks for file k), `user_rf_chains`,
+            `user_array`, `user_names`, `user_positions`.
             Of `with_channel_errors`: `nmse`, `error_samples`, `error_seed`.
             Of caching, as in `random_network`: `zipf`, `cache_policy`, `cache_size`.
         seed: of the caches and requests that these settings leave to chance.
@@ -97,6 +100,7 @@ class Plan:
     links: Array | None = field(default=None, repr=False)  # [user, eRRH] of matrices or their stacks
     limits: list[dict[str, Any]] = field(default_factory=list, repr=False)
     errors: dict[str, Any] = field(default_factory=dict)
+    settled: tuple[str, ...] = ()  # settings from which others were worked out
 
     def __post_init__(self) -> None:
         for kind, nodes in (("errh", self.errhs), ("user", self.users)):
@@ -114,12 +118,19 @@ class Plan:
             links[user, errh] = drawn.estimates[link] if drawn and link in drawn.estimates else net.channel(*link)
         errors = {key: getattr(drawn, key) for key in ERROR_SETTINGS.values()} if drawn else {}
         power_limits = [dict(vars(limit)) for limit in net.limits.values()]
-        return cls(dict(vars(net.library)), errhs, users, links, power_limits, errors)
+        settled = tuple(key for key in ("bandwidth", "carrier") if getattr(net, key) is not None)
+        return cls(dict(vars(net.library)), errhs, users, links, power_limits, errors, settled)
 
     def apply(self, settings: Mapping[str, Any]) -> None:
         """Replace what the plan says by these settings."""
-        if settings.get("cache") is not None and settings.get("cache_fraction") is not None:
-            raise InputError("cache and cache_fraction both fill the caches; give only one of them.")
+        for first, second in ALTERNATIVES:
+            if settings.get(first) is not None and settings.get(second) is not None:
+                raise InputError(f"{first} and {second} both set the {first}; give only one of them.")
+        for key in settings.keys() & self.settled:
+            raise InputError(
+                f"this network's noise, rates or channels may come from its {key}, so that cannot be replaced; "
+                "change it in the problem file or function that makes the network."
+            )
         old_names = [errh["name"] for errh in self.errhs]
         # Names come first, because other settings may refer to them.
         for key, value in sorted(settings.items(), key=lambda item: not item[0].endswith("_names")):
@@ -132,7 +143,8 @@ class Plan:
             elif key in ERROR_SETTINGS:
                 self.errors[ERROR_SETTINGS[key]] = value
             else:
-                raise InputError(f"this network has no setting {key!r}. {suggestion(key, SETTINGS + _POLICY_KEYS)}")
+                mend = units.setting_suggestion(key, SETTINGS + _POLICY_KEYS)
+                raise InputError(f"this network has no setting {key!r}. {mend}")
         renamed = {str(old): errh["name"] for old, errh in zip(old_names, self.errhs)}
         self.limits = [
             {**limit, "through": {renamed.get(name, name): matrix for name, matrix in limit["through"].items()}}
@@ -166,7 +178,8 @@ class Plan:
             shown = {} if self.links is None else {"antennas": self.links[0, number].shape[-1]}
             _add_errh(net, {"power": 1.0, "fronthaul": math.inf, **shown, **_given(errh)}, cache_rng)
         for number, user in enumerate(users):
-            net.add_user(**{"antennas": 1 if self.links is None else self.links[number, 0].shape[-2], **user})
+            unsized = None if "array" in user else 1
+            net.add_user(**{"antennas": unsized if self.links is None else self.links[number, 0].shape[-2], **user})
         if self.links is not None:
             for (row, column), link in np.ndenumerate(self.links):
                 if np.any(link):
@@ -181,8 +194,10 @@ def _given(arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _add_errh(net: Network, errh: dict[str, Any], cache_rng: np.random.Generator) -> None:
+    if array := checked_array(errh.get("array"), f"eRRH {errh['name']!r}: array"):
+        errh.setdefault("antennas", array.antennas)
     if "antennas" not in errh:
-        raise InputError(f"eRRH {errh['name']!r} lacks the key 'antennas'; add it.")
+        raise InputError(f"eRRH {errh['name']!r} lacks the key 'antennas'; add it, or an array.")
     antennas = values.whole(errh["antennas"], f"eRRH {errh['name']!r}: antennas")
     errh["rf_chains"] = _chains(errh.get("rf_chains"), antennas)
     if "cache_fraction" in errh:

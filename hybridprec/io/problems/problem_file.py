@@ -22,18 +22,20 @@ from ..channels.selection import is_several
 from ..channels.stored_channels import PICK_KEYS, SOURCE_KEYS, StoredChannels
 from ..paths import PathLike, existing_file, relative_path
 from .node_settings import merged
-from .plan import ERRH_SETTINGS, USER_SETTINGS, Plan
-from .problem_channels import MODEL_KEYS, draw_clustered_channels, set_written_links
+from .plan import ERRH_SETTINGS, ERROR_SETTINGS, USER_SETTINGS, Plan
+from .problem_channels import MODEL_KEYS, set_written_links, with_model_channels
 from .problem_tables import RANDOM_KEYS, check_tables
 from .toml_file import check_keys, read_toml
 from .written_matrices import Matrices
 
-_PER_NODE = {*ERRH_SETTINGS, *USER_SETTINGS} - {"antennas", "user_antennas"}
+_PER_NODE = {*ERRH_SETTINGS, *USER_SETTINGS} - {"antennas", "user_antennas", "array", "user_array"}
 _UNDONE_BY = {
     "cache": ("cache_policy", "cache_size"),
     "cache_fraction": ("cache", "cache_size"),
     "cache_policy": ("cache",),
     "cache_size": ("cache", "cache_fraction"),
+    "noise": ("noise_figure",),
+    "noise_figure": ("noise",),
     "requests": ("zipf",),
     "zipf": ("requests",),
 }
@@ -126,9 +128,11 @@ class Problem:
         """
         with self._named_errors():
             if "random" in self.tables:
-                written = {**self._tables["random"], **self.tables.get("caching", {})}
-                return _random_network(_overridden(written, overrides) | overrides, draw, self._additions())
-            own_keys = PICK_KEYS if self._file else MODEL_KEYS if "model" in self._channels else ()
+                table = self.tables.get("channel_errors", {})
+                errors = {key: table[name] for key, name in ERROR_SETTINGS.items() if name in table}
+                written = {**self._tables["random"], **self.tables.get("caching", {}), **errors}
+                return _random_network(_overridden(written, overrides) | overrides, draw, self._tables["limit"])
+            own_keys = PICK_KEYS if self._file else MODEL_KEYS.get(self._channels.get("model", ""), ())
             channels = {**self._channels, **{key: overrides.pop(key) for key in own_keys if key in overrides}}
             return self._explicit_network(channels, draw, overrides)
 
@@ -161,7 +165,8 @@ class Problem:
             self._nodes("errh", errhs),
             self._nodes("user", users),
             links,
-            **self._additions(),
+            self._tables["limit"],
+            dict(self.tables.get("channel_errors", {})),
         )
         caching = _overridden(self.tables.get("caching", {}), overrides)
         if "cache" in overrides:
@@ -170,13 +175,9 @@ class Problem:
         channel_rng, cache_rng = np.random.default_rng([seed, int(draw or 0)]).spawn(2)
         net = plan.network(cache_rng)
         if "model" in channels:
-            draw_clustered_channels(net, {key: channels[key] for key in MODEL_KEYS if key in channels}, channel_rng)
+            net = with_model_channels(net, channels, channel_rng)
         set_written_links(net, self._tables["link"])
         return plan.with_errors(with_caching(net, int(cache_rng.integers(2**63)), **caching) if caching else net)
-
-    def _additions(self) -> dict[str, Any]:
-        """The fields of a `Plan` that apply to any source of channels."""
-        return {"limits": self._tables["limit"], "errors": dict(self.tables.get("channel_errors", {}))}
 
     def _nodes(self, kind: str, count: int | None) -> list[dict[str, Any]]:
         nodes = self._tables.get(kind) or [{}] * (count or 0)
@@ -208,7 +209,7 @@ def _overridden(written: Mapping[str, Any], overrides: Mapping[str, Any]) -> dic
     return {key: value for key, value in written.items() if key not in undone}
 
 
-def _random_network(settings: dict[str, Any], draw: int | None, additions: Mapping[str, Any]) -> Network:
+def _random_network(settings: dict[str, Any], draw: int | None, limits: list[dict[str, Any]]) -> Network:
     check_keys(settings, RANDOM_KEYS, "the random network")
     settings = {key: value for key, value in settings.items() if value is not None or key == "nmse"}
     seed = settings.pop("seed", 0)
@@ -222,9 +223,9 @@ def _random_network(settings: dict[str, Any], draw: int | None, additions: Mappi
         or (key in _PER_NODE and isinstance(value, list | tuple | dict | np.ndarray))
     }
     net = random_network(seed, **{key: value for key, value in settings.items() if key not in later})
-    if not later and not any(additions.values()):
+    if not later and not limits:
         return net
-    plan = replace(Plan.of(net), **additions)
+    plan = replace(Plan.of(net), limits=limits)
     plan.apply(later)
     net = plan.network(np.random.default_rng(int(seed)))
     if "cache_fraction" in later:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any
 
 from ...model.options import OPTION_NAMES
@@ -11,6 +12,7 @@ from ...network.random_network import DEFAULTS
 from ...support import values
 from ...support.errors import InputError
 from ..channels.stored_channels import PICK_KEYS, SOURCE_KEYS
+from .node_settings import ALTERNATIVES
 from .plan import ERRH_SETTINGS, ERROR_SETTINGS, LIBRARY_KEYS, SETTINGS, USER_SETTINGS
 from .problem_channels import MODEL_KEYS
 from .toml_file import check_keys
@@ -62,16 +64,19 @@ def _repeated(tables: Mapping[str, Any], name: str) -> list[Any]:
 
 def _check_node(node: Any, keys: Any, where: str) -> None:
     check_keys(node, keys, where)
-    if "cache" in node and "cache_fraction" in node:
-        raise InputError(f"{where} has both cache and cache_fraction; give only one of them.")
+    for first, second in ALTERNATIVES:
+        if first in node and second in node:
+            raise InputError(f"{where} has both {first} and {second}; give only one of them.")
 
 
 def _check_channels(table: Any) -> None:
-    check_keys(table, (*_FILE_KEYS, "model", *MODEL_KEYS, "seed"), "[channels]")
+    check_keys(table, dict.fromkeys(chain(_FILE_KEYS, ["model", "seed"], *MODEL_KEYS.values())), "[channels]")
     if ("file" in table) == ("model" in table):
-        raise InputError('[channels] needs either file = "NAME" or model = "clustered".')
-    source, other_keys = ("file", MODEL_KEYS) if "file" in table else ("model", _FILE_KEYS)
-    if foreign := [key for key in table if key in other_keys]:
-        raise InputError(f"[channels] has {foreign[0]!r}, which has no meaning beside {source!r}; remove it.")
-    if source == "model":
-        values.choice(table["model"], "[channels] model", ["clustered"])
+        raise InputError('[channels] needs either file = "NAME" or model = "clustered", "umi" or "uma".')
+    if "file" in table:
+        source, own = "'file'", _FILE_KEYS
+    else:
+        model = values.choice(table["model"], "[channels] model", list(MODEL_KEYS))
+        source, own = f"'model' = {model!r}", ("model", *MODEL_KEYS[model])
+    if foreign := [key for key in table if key not in (*own, "seed")]:
+        raise InputError(f"[channels] has {foreign[0]!r}, which has no meaning beside {source}; remove it.")
