@@ -140,7 +140,7 @@ def checked_array(given: Any, what: str) -> PlanarArray | None:
     if unknown := [key for key in given if key not in known]:
         raise InputError(f"{what} has no key {unknown[0]!r}. {suggestion(unknown[0], known)}")
     try:
-        return PlanarArray(**{"rows": None, "columns": None, **given})
+        return PlanarArray(**dict.fromkeys(("rows", "columns")) | dict(given))
     except InputError as error:
         raise InputError(f"{what}: {error}") from None
 

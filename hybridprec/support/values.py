@@ -156,7 +156,7 @@ def subfile_set(entries: Any, what: str, files: int, subfiles: int) -> frozenset
         elif is_number(single(entry)):
             file = index(entry, f"{what}: file", files, "files")
             pairs.update((file, part) for part in range(subfiles))
-        elif len(pair := listed(entry) or ()) == 2:
+        elif len(pair := listed(entry) or []) == 2:
             label = f"{what} entry ({pair[0]}, {pair[1]})"
             file = index(pair[0], f"{label}: file", files, "files")
             pairs.add((file, index(pair[1], f"{label}: subfile", subfiles, "subfiles")))

@@ -14,7 +14,7 @@ from .path_loss import Link
 LARGE_SCALE = ("SF", "K", "DS", "ASD", "ASA", "ZSD", "ZSA")
 
 # The lower triangles, in that order, by scenario and line of sight.
-_CORRELATIONS = {
+_CORRELATIONS: dict[tuple[str, bool], list[list[float]]] = {
     ("umi", True): [[.5], [-.4, -.7], [-.5, -.2, .5], [-.4, -.3, .8, .4], [0, 0, 0, .5, 0], [0, 0, .2, .3, 0, 0]],
     ("umi", False): [[0], [-.7, 0], [0, 0, 0], [-.4, 0, .4, 0], [0, 0, -.5, .5, 0], [0, 0, 0, .5, .2, 0]],
     ("uma", True): [[0], [-.4, -.4], [-.5, 0, .4], [-.5, -.2, .8, 0], [0, 0, -.2, .5, -.3], [-.8, 0, 0, 0, .4, 0]],
