@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .io.stored.mat_export import export_mat
     from .model.design import Design
     from .model.evaluation import Evaluation, evaluate
+    from .model.power_model import PowerModel
     from .model.record import Status
     from .network.arrays import LinearArray, PlanarArray
     from .network.channel_errors import with_channel_errors
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from .network.urban.channels import with_urban_channels
     from .placement.search import place_caches
     from .results.solution import Interrupted, Solution, load_solution
+    from .solvers.own import make_feasible
     from .solvers.solve import solve
     from .studies.results import load_results
     from .studies.sweep import sweep
@@ -53,6 +55,8 @@ _LAZY_NAMES = {
     "network_from_channels": "io.problems.plan",
     "load_results": "studies.results",
     "place_caches": "placement.search",
+    "PowerModel": "model.power_model",
+    "make_feasible": "solvers.own",
     "solve": "solvers.solve",
     "sweep": "studies.sweep",
 }
@@ -69,6 +73,7 @@ __all__ = [
     "LinearArray",
     "Network",
     "PlanarArray",
+    "PowerModel",
     "Solution",
     "SolverError",
     "Status",
@@ -79,6 +84,7 @@ __all__ = [
     "load_problem",
     "load_results",
     "load_solution",
+    "make_feasible",
     "network_from_channels",
     "place_caches",
     "random_network",

@@ -27,6 +27,8 @@ class Limit(enum.StrEnum):
     FILE_SIZE = "file size"
     FRONTHAUL = "fronthaul"
     POWER = "power"
+    ADDED_LIMIT = "limit"
+    RATE_TARGET = "rate target"
     INTERFERENCE = "interference"
 
 
@@ -62,19 +64,26 @@ def find_bottleneck(
     """The limit on these [subfile] rates, given the [user, part] link rates and the quantization loads."""
     if unreachable := unreachable_users(instance):
         return unreachable
-    nearly_more = instance.objective(rates) * (1 + _NEAR)
-    file_rates = rates[instance.wanted].sum(axis=1) / instance.weights[instance.wanted[:, 0] // instance.parts]
+    nearly_more = instance.min_rate(rates) * (1 + _NEAR)
+    files = instance.wanted[:, 0] // instance.parts
+    file_rates = rates[instance.wanted].sum(axis=1) / instance.min_rate_weights[files]
     slowest = _user_names(instance, file_rates <= nearly_more)
-    if nearly_more >= instance.subfile_size * instance.parts / instance.weights.max():
+    if nearly_more >= instance.subfile_size * instance.parts / instance.min_rate_weights.max():
         return Bottleneck(Limit.FILE_SIZE, slowest, "the file size: the whole file arrives in one interval")
-    if nearly_more >= instance.objective(instance.rate_caps):
+    if nearly_more >= instance.min_rate(instance.rate_caps):
         text = f"availability: a subfile for user {_listed(slowest)} is at no eRRH in reach, and the rest arrive whole"
         return Bottleneck(Limit.NOT_AVAILABLE, slowest, text)
+    at_target = np.isclose(rates[instance.wanted].sum(axis=1), instance.rate_targets[files], rtol=_NEAR, atol=0)
+    if targeted := _user_names(instance, at_target & (instance.rate_targets[files] > 0) & (file_rates <= nearly_more)):
+        return Bottleneck(Limit.RATE_TARGET, targeted, f"the rate target of user {_listed(targeted)}")
     carries = instance.hard.any(axis=0) | (loads > 0)
     saturated = _errh_names(instance, carries & (loads + rates @ instance.hard >= instance.fronthaul * (1 - _NEAR)))
     if saturated and _fronthaul_dominates(instance, precoders, per_user, loads, nearly_more):
         return Bottleneck(Limit.FRONTHAUL, saturated, f"the fronthaul of eRRH {_listed(saturated)}")
-    use = np.array([power_use(*arguments) for arguments in zip(instance.errhs, *precoders)])
+    uses = zip(instance.limits, formulas.limit_use(instance, precoders))
+    if reached := tuple(limit.name for limit, use in uses if abs(use - 1) <= _NEAR):
+        return Bottleneck(Limit.ADDED_LIMIT, reached, f"the limit {_listed(reached)}")
+    use = power_use(instance, precoders)
     if at_full_power := _errh_names(instance, use >= 1 - _NEAR):
         also = f", and less so the fronthaul of {_listed(saturated)}" if saturated else ""
         return Bottleneck(Limit.POWER, at_full_power, f"the power of eRRH {_listed(at_full_power)}{also}")
@@ -83,15 +92,15 @@ def find_bottleneck(
 
 def _fronthaul_dominates(instance: Instance, precoders: Precoders, per_user: Array, loads: Array, rate: float) -> bool:
     """Whether hard transfers allow no more than `rate`, or quantization noise costs more than thermal noise."""
-    generous = np.minimum(instance.rate_caps, rate * instance.weights.max() * 2 + 1)
-    if instance.objective(allocate(instance, generous, spare_fronthaul(instance, loads))) <= rate:
+    generous = np.minimum(instance.rate_caps, rate * instance.min_rate_weights.max() * 2 + 1)
+    if instance.min_rate(allocate(instance, generous, spare_fronthaul(instance, loads))) <= rate:
         return True
     if not loads.any() or not per_user.any():
         return False
-    finer = precoders._replace(quantization=[covariance / 2 for covariance in precoders.quantization])
+    finer = replace(precoders, quantization=[covariance / 2 for covariance in precoders.quantization])
     quieter = replace(instance, users=tuple(replace(user, noise=user.noise / 2) for user in instance.users))
-    with_finer_quantizers = instance.objective(formulas.achievable_rates(instance, finer))
-    return with_finer_quantizers > instance.objective(formulas.achievable_rates(quieter, precoders))
+    with_finer_quantizers = instance.min_rate(formulas.achievable_rates(instance, finer))
+    return with_finer_quantizers > instance.min_rate(formulas.achievable_rates(quieter, precoders))
 
 
 def _user_names(instance: Instance, chosen: Any) -> tuple[str, ...]:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -18,57 +18,73 @@ from .instance import Instance
 class Design:
     """Precoders by eRRH name, in the network's units.
 
+    On a network with subcarriers, digital precoders and quantization covariances have a leading subband axis. One
+    that lacks it holds on every subband.
+
     Attributes:
-        analog: (antennas, rf_chains) each. Leave it empty for a fully digital design.
+        analog: (antennas, rf_chains) each, for the whole band. Leave it empty for a fully digital design.
         digital: for each (file, subfile), a (rf_chains, streams) matrix. What is left out is not sent.
         quantization: the (rf_chains, rf_chains) covariance of the fronthaul's quantization noise, if any.
+        combiners: by user name, (antennas, rf_chains) for the whole band. Leave it empty for fully digital receivers.
     """
 
     analog: Mapping[str, Array] = field(default_factory=dict)
     digital: Mapping[str, Mapping[Subfile, Array]] = field(default_factory=dict)
     quantization: Mapping[str, Array] = field(default_factory=dict)
+    combiners: Mapping[str, Array] = field(default_factory=dict)
 
 
-class Precoders(NamedTuple):
-    """One matrix per eRRH in each list, in the order of `Instance.errhs`."""
+@dataclass(frozen=True, eq=False)
+class Precoders:
+    """A design as lists, in the order of `Instance.errhs` and `Instance.users`."""
 
     analog: list[Array]  # (antennas, chains)
-    digital: list[Array]  # (chains, stream), all subfiles side by side
-    quantization: list[Array]  # (chains, chains)
+    digital: list[Array]  # (subband, chains, stream), all subfiles side by side
+    quantization: list[Array]  # (subband, chains, chains)
+    combiners: Sequence[Array] = ()  # (antennas, chains) for each user; none where receivers are fully digital
+
+    def by_errh(self) -> Iterator[tuple[Array, Array, Array]]:
+        return zip(self.analog, self.digital, self.quantization)
 
     def scaled(self, amplitudes: Array) -> Precoders:
         """The design with each eRRH's transmitted signal multiplied by its amplitude."""
-        return Precoders(
-            self.analog,
-            [digital * amplitude for digital, amplitude in zip(self.digital, amplitudes)],
-            [covariance * amplitude**2 for covariance, amplitude in zip(self.quantization, amplitudes)],
+        return replace(
+            self,
+            digital=[digital * amplitude for digital, amplitude in zip(self.digital, amplitudes)],
+            quantization=[covariance * amplitude**2 for covariance, amplitude in zip(self.quantization, amplitudes)],
         )
 
 
 def named(instance: Instance, precoders: Precoders) -> Design:
-    """Split stacked matrices by eRRH name and subfile."""
-    names = [errh.name for errh in instance.errhs]
+    """Split stacked matrices by name and subfile. With one subcarrier there is no subband axis."""
+    names, bands = [errh.name for errh in instance.errhs], slice(None) if instance.subcarriers > 1 else 0
+    places = dict(zip(instance.subfiles, instance.columns))
     return Design(
         analog=dict(zip(names, precoders.analog)),
         digital={
-            name: {subfile: digital[:, columns].copy() for subfile, columns in zip(instance.subfiles, instance.columns)}
+            name: {subfile: digital[bands, :, columns].copy() for subfile, columns in places.items()}
             for name, digital in zip(names, precoders.digital)
         },
-        quantization=dict(zip(names, precoders.quantization)),
+        quantization={name: covariance[bands] for name, covariance in zip(names, precoders.quantization)},
+        combiners={user.name: combiner for user, combiner in zip(instance.users, precoders.combiners)},
     )
+
+
+def subbands_of(design: Design) -> int:
+    """The length of the design's subband axis; 1 if it has none. What is malformed is left for `stacked` to name."""
+    try:
+        blocks = [block for by_subfile in design.digital.values() for block in by_subfile.values()]
+        return max(len(matrix) for matrix in (*blocks, *design.quantization.values()) if np.ndim(matrix) == 3)
+    except (AttributeError, ValueError):
+        return 1
 
 
 def stacked(instance: Instance, design: Design) -> Precoders:
     """Check the names and shapes of a design against the instance, and stack its matrices."""
-    names = [errh.name for errh in instance.errhs]
     for kind in ("analog", "digital", "quantization"):
-        matrices = getattr(design, kind)
-        if not isinstance(matrices, Mapping):
-            raise InputError(f"{kind} is a {type(matrices).__name__}; give a dict with eRRH names as its keys.")
-        for name in matrices:
-            if name not in names:
-                raise InputError(f"{kind} has matrices for {name!r}, which is no eRRH. {suggestion(name, names)}")
-    precoders = Precoders([], [], [])
+        _check_names(getattr(design, kind), kind, "eRRH", [errh.name for errh in instance.errhs])
+    _check_names(design.combiners, "combiners", "user", [user.name for user in instance.users])
+    precoders = Precoders([], [], [], _stacked_combiners(instance, design.combiners))
     for number, errh in enumerate(instance.errhs):
         chains, who = instance.chains(number), f"eRRH {errh.name!r}"
         if instance.hybrid and errh.name not in design.analog:
@@ -77,19 +93,48 @@ def stacked(instance: Instance, design: Design) -> Precoders:
         covariance = design.quantization.get(errh.name, np.zeros((chains, chains)))
         precoders.analog.append(values.matrix(analog, f"{who}: analog", (errh.antennas, chains), "antennas, chains"))
         precoders.digital.append(_stacked_digital(instance, design.digital.get(errh.name, {}), who, chains))
-        precoders.quantization.append(values.matrix(covariance, f"{who}: quantization", (chains, chains), "chains"))
+        covariance = _by_subband(instance, covariance, f"{who}: quantization", (chains, chains), "chains")
+        precoders.quantization.append(covariance)
     return precoders
+
+
+def _check_names(matrices: Any, kind: str, owner: str, names: list[str]) -> None:
+    if not isinstance(matrices, Mapping):
+        raise InputError(f"{kind} is a {type(matrices).__name__}; give a dict with {owner} names as its keys.")
+    for name in matrices:
+        if name not in names:
+            raise InputError(f"{kind} has matrices for {name!r}, which is no {owner}. {suggestion(name, names)}")
+
+
+def _stacked_combiners(instance: Instance, combiners: Mapping[str, Any]) -> list[Array]:
+    if not instance.hybrid_receivers:
+        return []
+    if missing := [user.name for user in instance.users if user.name not in combiners]:
+        raise InputError(f"user {missing[0]!r} has no combiner; give one, or use receiver='digital'.")
+    return [
+        values.matrix(combiners[user.name], f"user {user.name!r}: combiner", shape, "antennas, rf_chains")
+        for user, shape in zip(instance.users, instance.combiner_shapes)
+    ]
 
 
 def _stacked_digital(instance: Instance, blocks: Any, who: str, chains: int) -> Array:
     if not isinstance(blocks, Mapping):
         raise InputError(f"{who}: digital is a {type(blocks).__name__}; give a dict with (file, subfile) keys.")
     places = dict(zip(instance.subfiles, instance.columns))
-    digital = np.zeros((chains, len(instance.subfile_of_stream)), dtype=complex)
+    digital = np.zeros((instance.subbands, chains, len(instance.subfile_of_stream)), dtype=complex)
     for subfile, block in blocks.items():
         if subfile in places:
-            shape = digital[:, places[subfile]].shape
-            digital[:, places[subfile]] = values.matrix(block, f"{who}: digital {subfile}", shape, "chains, streams")
+            place = digital[..., places[subfile]]
+            place[:] = _by_subband(instance, block, f"{who}: digital {subfile}", place.shape[1:], "chains, streams")
         elif np.any(block):
             raise InputError(f"{who}: digital has a matrix for {subfile!r}, which no user requests; remove it.")
     return digital
+
+
+def _by_subband(instance: Instance, given: Any, what: str, shape: Any, axes: str) -> Array:
+    matrices = values.matrix(given, what, shape, axes, leading=("subband",))
+    if matrices.ndim == 2:
+        return np.repeat(matrices[None], instance.subbands, axis=0)
+    if len(matrices) != instance.subbands:
+        raise InputError(f"{what} has {len(matrices)} subbands, but the problem has {instance.subbands}.")
+    return matrices

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,13 @@ from ..support.values import Array
 from . import feasibility, formulas
 from .allocation import allocate, spare_fronthaul
 from .bottleneck import Bottleneck, find_bottleneck
-from .design import Design, Precoders, stacked
+from .design import Design, Precoders, stacked, subbands_of
 from .instance import Instance
 from .options import Options
 from .record import SolutionRecord, delivery_time, rate_table, user_rates
+from .score import score_of, value_of
+
+_TRANSFER_OPTIONS = {"transfer", "cluster_size", "cluster_rule", "assignment"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,10 +29,13 @@ class Evaluation:
     """What a design achieves and uses, in bit/symbol and the network's power units.
 
     Attributes:
+        value: the objective; NaN if the design is infeasible, so that it cannot pass for a result.
+        min_rate: what the matrices deliver, feasible or not.
         rates: [file, subfile], delivered.
         link_rates: for each user, the rate at which it could decode each of its subfiles.
         violations: one sentence for each broken constraint or untrue rate.
         limit: what holds the minimum rate down.
+        limit_powers: the power through each of the network's limits, by name.
     """
 
     min_rate: float
@@ -40,6 +47,8 @@ class Evaluation:
     delivery_time: float
     violations: tuple[str, ...]
     limit: Bottleneck
+    value: float = math.nan
+    limit_powers: dict[str, float] = field(default_factory=dict)
 
     @property
     def feasible(self) -> bool:
@@ -53,24 +62,26 @@ def evaluate(
     analog: Mapping[str, Any] | None = None,
     digital: Mapping[str, Any] | None = None,
     quantization: Mapping[str, Any] | None = None,
+    combiners: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Evaluation:
     """Evaluate a `Solution`, a `Design` or loose matrices on a network.
 
     Args:
-        options: those of `solve` that define the problem (`transfer`, `precoder`, `cluster_size`, `cluster_rule`,
-            `assignment`, `decoding`, `weights`). A solution brings its own. Other designs count as fully digital if
-            they have no analog part, and as soft transfer if they have quantization noise.
+        options: those of `solve` that define the problem, such as `transfer`, `cluster_size`, `weights` or `objective`.
+            A solution brings its own. Other designs count as fully digital if they have no analog part, as soft
+            transfer if they have quantization noise, and as having hybrid receivers if they have combiners.
 
-    The rates that a solution reports are checked too, unless options are overridden.
+    The network may differ from a solution's own, as true channels do from estimates; the solution then keeps its hard
+    transfers. On its own network the rates that it reports are checked too, unless options are overridden.
 
     Example:
         >>> evaluate(net, digital={"north": {(0, 0): [[0.6], [-0.8j]]}}, transfer="hard").min_rate
     """
-    if (design is None) == (digital is None) or (design is not None and (analog or quantization)):
+    if (design is None) == (digital is None) or (design is not None and (analog or quantization or combiners)):
         raise InputError("evaluate needs either a solution, or matrices as digital=, analog= and quantization=.")
     if design is None:
-        design = Design(analog or {}, digital or {}, quantization or {})
+        design = Design(analog or {}, digital or {}, quantization or {}, combiners or {})
     elif not isinstance(design, Design):
         raise InputError(f"evaluate cannot judge a {type(design).__name__}; give a Solution or a Design.")
     instance, precoders = instance_of(net, design, **options)
@@ -80,44 +91,82 @@ def evaluate(
         per_user = formulas.link_rates(instance, precoders)
     achievable = formulas.decodable_by_all(instance, per_user)
     loads = formulas.quantization_loads(instance, precoders)
-    rates = allocate(instance, achievable, spare_fronthaul(instance, loads))
+    rates = allocate(instance, achievable, spare_fronthaul(instance, loads), precoders=precoders)
     claim_faults: list[str] = []
-    if isinstance(design, SolutionRecord) and not options:
+    if isinstance(design, SolutionRecord) and not options and _is_own_network(net, instance, design):
         claimed = _claimed_rates(net, instance, design)
         claim_faults = _claim_faults(instance, design, claimed, achievable, spare_fronthaul(instance, loads))
         # The best split of a file among its subfiles is not unique, so keep the solution's if it is as good.
-        if not claim_faults and not feasibility.exceeds(instance.objective(rates), instance.objective(claimed)):
+        best, own = (score_of(instance, precoders, each) for each in (rates, claimed))
+        if not claim_faults and not feasibility.exceeds(best, own):
             rates = np.minimum(claimed, achievable)
     table, names = rate_table(net, instance.subfiles, rates), [errh.name for errh in instance.errhs]
+    violations = (
+        *feasibility.violations(instance, precoders, rates),
+        *feasibility.missed_demands(instance, precoders, rates),
+        *claim_faults,
+    )
+    uses = formulas.limit_use(instance, precoders).tolist()
     return Evaluation(
-        min_rate=instance.objective(rates),
+        min_rate=instance.min_rate(rates),
         rates=table,
         user_rates=user_rates(net, table),
         link_rates={user.name: own for user, own in zip(instance.users, per_user)},
-        powers=dict(zip(names, formulas.powers(precoders).tolist())),
+        powers=dict(zip(names, formulas.powers(instance, precoders).tolist())),
         fronthaul_loads=dict(zip(names, (loads + rates @ instance.hard).tolist())),
         delivery_time=delivery_time(net, table),
-        violations=(*feasibility.violations(instance, precoders, rates), *claim_faults),
+        violations=violations,
+        value=math.nan if violations else value_of(instance, precoders, rates),
+        limit_powers={name: use * limit.level for (name, limit), use in zip(net.limits.items(), uses)},
         limit=find_bottleneck(instance, precoders, rates, per_user, loads),
     )
 
 
 def instance_of(net: Network, design: Design, **overrides: Any) -> tuple[Instance, Precoders]:
     """The problem that a design is meant for, with the hard transfers that it uses, and its stacked matrices."""
-    if isinstance(design, SolutionRecord):
-        implied = dict(vars(design.options))
-    else:
-        is_quantized = isinstance(design.quantization, Mapping) and any(map(np.any, design.quantization.values()))
-        implied = {"transfer": "soft" if is_quantized else "hard", "precoder": "hybrid" if design.analog else "digital"}
-    options = Options.checked(implied | overrides)
+    options = options_of(design, **overrides)
     instance = Instance.of(net, options)
     precoders = stacked(instance, design)
-    if options.chooses_assignment and isinstance(design, SolutionRecord):
-        instance = instance.with_transfer(instance.assignment_mask(design.assignment), options.transfer == "mixed")
-    elif options.chooses_assignment and options.transfer == "hard":
-        used = [[digital[:, columns].any() for digital in precoders.digital] for columns in instance.columns]
-        instance = instance.with_transfer(np.array(used), quantize_rest=False)
+    keeps_transfers = options.transfer != "soft" and not overrides.keys() & _TRANSFER_OPTIONS
+    if options.chooses_assignment or (
+        keeps_transfers and isinstance(design, SolutionRecord) and not _is_own_network(net, instance, design)
+    ):
+        instance = with_used_transfers(instance, options, design, precoders)
     return instance, precoders
+
+
+def with_used_transfers(instance: Instance, options: Options, design: Design, precoders: Precoders) -> Instance:
+    """The instance with a solution's own hard transfers; or, under hard transfer, with those that a design needs."""
+    if isinstance(design, SolutionRecord):
+        return instance.with_transfer(instance.assignment_mask(design.assignment), options.transfer == "mixed")
+    if options.transfer != "hard":
+        return instance
+    used = [[digital[..., columns].any() for digital in precoders.digital] for columns in instance.columns]
+    return instance.with_transfer(np.array(used), quantize_rest=False)
+
+
+def options_of(design: Design, **overrides: Any) -> Options:
+    """A solution's options, or those that another design's matrices imply, with overrides."""
+    if isinstance(design, SolutionRecord):
+        implied = dict(vars(design.options))
+        if overrides.get("objective", design.options.objective) != design.options.objective:
+            implied["power_model"] = None
+    else:
+        is_quantized = isinstance(design.quantization, Mapping) and any(map(np.any, design.quantization.values()))
+        implied = {
+            "transfer": "soft" if is_quantized else "hard",
+            "precoder": "hybrid" if design.analog else "digital",
+            "receiver": "hybrid" if design.combiners else "digital",
+        }
+    return Options.checked(implied | {"subbands": subbands_of(design)} | overrides)
+
+
+def _is_own_network(net: Network, instance: Instance, solution: SolutionRecord) -> bool:
+    """Whether users hear on `net` what they did on the network that was solved."""
+    if net is solution.network:
+        return True
+    own = Instance.of(solution.network, solution.options)
+    return np.array_equal(own.channels, instance.channels) and np.array_equal(own.noise, instance.noise)
 
 
 def _claimed_rates(net: Network, instance: Instance, solution: SolutionRecord) -> Array:
@@ -140,7 +189,7 @@ def _claim_faults(
         for errh, load, room in zip(instance.errhs, claimed @ instance.hard, spare)
         if feasibility.exceeds(load, room, unit=1.0)
     ]
-    smallest = instance.objective(claimed)
+    smallest = instance.min_rate(claimed)
     if not abs(solution.min_rate - smallest) <= feasibility.TOLERANCE * max(smallest, 1.0):
         faults.append(f"min_rate is reported as {solution.min_rate:.7g}, but the file rates give {smallest:.7g}")
     return faults

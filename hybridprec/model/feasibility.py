@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,11 +11,14 @@ from ..network.nodes import Errh
 from ..support.values import Array
 from . import formulas
 from .design import Precoders
+from .freezing import analog_fault
 from .instance import Instance
 
 TOLERANCE = 1e-6
 # Keeps a quantization covariance positive definite through rounding, relative to its trace.
 COVARIANCE_FLOOR = 1e-12
+# Chains that differ by less than this are not played against each other.
+_WEAKEST_CHAIN = 1e-6
 
 
 def exceeds(value: float, limit: float, unit: float = 0.0) -> bool:
@@ -23,44 +27,65 @@ def exceeds(value: float, limit: float, unit: float = 0.0) -> bool:
 
 
 def violations(instance: Instance, precoders: Precoders, rates: Array) -> list[str]:
-    """One sentence for each constraint that the matrices, delivering these [subfile] rates, break."""
+    """One sentence for each constraint, but for demands, that the matrices break at these [subfile] rates."""
     found: list[str] = []
     loads = formulas.quantization_loads(instance, precoders) + rates @ instance.hard
     held = instance.cached | instance.hard | instance.quantized
-    for number, (errh, analog, digital, covariance) in enumerate(zip(instance.errhs, *precoders)):
-        faults = _analog_faults(errh, analog, instance.hybrid) + _power_faults(errh, analog, digital, covariance)
+    for number, (errh, (analog, digital, covariance)) in enumerate(zip(instance.errhs, precoders.by_errh())):
+        used = formulas.antenna_powers(instance, analog, digital, covariance)
+        faults = _analog_faults(errh, analog, instance.hybrid) + _power_faults(errh, used)
         if not is_covariance(covariance):
             faults.append("the quantization covariance is not Hermitian positive semidefinite")
         if exceeds(loads[number], errh.fronthaul, unit=1.0):
             hint = " (quantizing needs a positive definite covariance)" if math.isinf(loads[number]) else ""
             faults.append(f"fronthaul load {loads[number]:.7g} exceeds its capacity {errh.fronthaul:.7g}{hint}")
         for subfile, columns, is_held in zip(instance.subfiles, instance.columns, held[:, number]):
-            if not is_held and digital[:, columns].any():
+            if not is_held and digital[..., columns].any():
                 faults.append(f"it transmits subfile {subfile}, which it neither caches nor is sent")
         found += [f"eRRH {errh.name!r}: {fault}" for fault in faults]
-    return found
+    found += [
+        f"user {user.name!r}: combiner entries are not of unit modulus"
+        for user, combiner in zip(instance.users, precoders.combiners)
+        if abs(abs(combiner) - 1).max() > TOLERANCE
+    ]
+    return found + [
+        f"limit {limit.name!r}: the power through it is {use:.7g} times what is allowed"
+        for limit, use in zip(instance.limits, formulas.limit_use(instance, precoders))
+        if limit.is_ceiling and exceeds(use, 1.0)
+    ]
 
 
-def is_covariance(matrix: Array) -> bool:
-    """Whether the matrix is Hermitian positive semidefinite, up to rounding."""
-    slack = 1e-10 * abs(matrix).max()
-    return bool(abs(matrix - matrix.conj().T).max() <= slack and np.linalg.eigvalsh(matrix).min() >= -slack)
+def missed_demands(instance: Instance, precoders: Precoders, rates: Array) -> list[str]:
+    """One sentence for each rate target and lower limit that is not reached. `restored` cannot mend these."""
+    file_rates = rates.reshape(len(instance.files), -1).sum(axis=1)
+    return [
+        f"file {file}: its rate {rate:.7g} is below the target {target:.7g}"
+        for file, rate, target in zip(instance.files, file_rates, instance.rate_targets)
+        if exceeds(target, rate)
+    ] + [
+        f"limit {limit.name!r}: the power through it is {use:.7g} times what is needed"
+        for limit, use in zip(instance.limits, formulas.limit_use(instance, precoders))
+        if not limit.is_ceiling and exceeds(1.0, use)
+    ]
+
+
+def is_covariance(matrices: Array) -> bool:
+    """Whether each matrix of a stack is Hermitian positive semidefinite, up to rounding."""
+    slack = 1e-10 * abs(matrices).max(axis=(1, 2))
+    return not slack.any() or bool(
+        (abs(matrices - formulas.adjoint(matrices)).max(axis=(1, 2)) <= slack).all()
+        and (np.linalg.eigvalsh(matrices)[:, 0] >= -slack).all()
+    )
 
 
 def _analog_faults(errh: Errh, analog: Array, hybrid: bool) -> list[str]:
     if not hybrid:
         is_identity = np.array_equal(analog, np.eye(errh.antennas))
         return [] if is_identity else ["the analog precoder of a fully digital design is not the identity"]
-    if abs(abs(analog) - errh.wiring()).max() > TOLERANCE:
-        outside = " in each subarray and zero outside" if errh.connection == "partial" else ""
-        return [f"analog entries are not of unit modulus{outside}"]
-    if abs(analog - errh.analog_from(np.angle(analog))).max() > 2 * TOLERANCE:
-        return [f"analog phases are not on the {errh.phase_bits}-bit grid"]
-    return []
+    return [fault] if (fault := analog_fault(errh, analog)) else []
 
 
-def _power_faults(errh: Errh, analog: Array, digital: Array, covariance: Array) -> list[str]:
-    used = formulas.antenna_powers(analog, digital, covariance)
+def _power_faults(errh: Errh, used: Array) -> list[str]:
     faults = [f"power {used.sum():.7g} exceeds its limit {errh.power:.7g}"] if exceeds(used.sum(), errh.power) else []
     if errh.antenna_power is not None:
         worst = int(np.argmax(used / errh.antenna_power))
@@ -69,48 +94,70 @@ def _power_faults(errh: Errh, analog: Array, digital: Array, covariance: Array) 
     return faults
 
 
-def power_use(errh: Errh, analog: Array, digital: Array, covariance: Array) -> float:
-    """The largest fraction that is used of any of this eRRH's power limits."""
-    used = formulas.antenna_powers(analog, digital, covariance)
-    if errh.power == 0:
-        return math.inf if used.any() else 0.0
-    per_antenna = 0.0 if errh.antenna_power is None else (used / errh.antenna_power).max()
-    return float(max(used.sum() / errh.power, per_antenna))
+def power_use(instance: Instance, precoders: Precoders) -> Array:
+    """[eRRH]: the largest fraction that is used of any of its power limits."""
+    use = np.zeros(len(instance.errhs))
+    for number, (errh, matrices) in enumerate(zip(instance.errhs, precoders.by_errh())):
+        used = formulas.antenna_powers(instance, *matrices)
+        per_antenna = 0.0 if errh.antenna_power is None else (used / errh.antenna_power).max()
+        use[number] = max(used.sum() / errh.power, per_antenna) if errh.power > 0 else math.inf if used.any() else 0.0
+    return use
 
 
-def restored(instance: Instance, precoders: Precoders) -> Precoders:
-    """A feasible design near this one, whose analog part must already suit the hardware.
-
-    Streams that an eRRH does not have are dropped, quantization noise is made positive definite and raised until
-    the fronthaul suffices, and then each eRRH is scaled down to its power limits.
-    """
-    result = Precoders(precoders.analog, [], [])
-    allowed = instance.available[instance.subfile_of_stream]
-    for number, (errh, analog, digital, covariance) in enumerate(zip(instance.errhs, *precoders)):
-        result.digital.append(digital * allowed[:, number])
-        remote = formulas.quantized_columns(instance, result, number)
-        if remote.any():
-            covariance = _covariance_within(remote, covariance, errh.fronthaul)
-        else:
-            covariance = np.zeros_like(covariance, dtype=complex)
-        excess = max(power_use(errh, analog, result.digital[number], covariance), 1.0)
-        result.digital[number] /= math.sqrt(excess)
-        result.quantization.append(covariance / excess)
+def on_hardware(instance: Instance, precoders: Precoders) -> Precoders:
+    """The design with phases that the hardware can set, and digital parts that send nearly the same through them."""
+    result = Precoders([], [], [], [np.exp(1j * np.angle(combiner)) for combiner in precoders.combiners])
+    for errh, (analog, digital, covariance) in zip(instance.errhs, precoders.by_errh()):
+        settable = analog
+        if _analog_faults(errh, analog, instance.hybrid):
+            settable = errh.analog_from(np.angle(analog)) if instance.hybrid else np.eye(errh.antennas, dtype=complex)
+            refit = np.linalg.pinv(settable, rtol=_WEAKEST_CHAIN) @ analog
+            digital, covariance = refit @ digital, refit @ covariance @ formulas.adjoint(refit)
+        elif instance.hybrid:
+            settable = errh.wiring() * np.exp(1j * np.angle(analog))
+        result.analog.append(settable)
+        result.digital.append(digital)
+        result.quantization.append(covariance)
     return result
 
 
-def _covariance_within(remote: Array, covariance: Array, capacity: float) -> Array:
-    covariance = (covariance + covariance.conj().T).astype(complex) / 2
-    size = max(covariance.trace().real, COVARIANCE_FLOOR * np.vdot(remote, remote).real)
-    floor = COVARIANCE_FLOOR * size + 2 * max(-np.linalg.eigvalsh(covariance)[0], 0.0)
-    covariance += floor * np.eye(len(covariance))
+def restored(instance: Instance, precoders: Precoders, alike: bool = False) -> Precoders:
+    """A design near this one that has no `violations`. Its analog parts must already suit the hardware.
+
+    Streams that an eRRH does not have are dropped, and quantization noise is made positive definite and raised until
+    the fronthaul suffices. Then each eRRH is scaled down to its power limits, and all to the network's upper limits.
+    `alike` scales all eRRHs by one factor, which keeps the interference that they cancel for each other.
+    """
+    result = replace(precoders, digital=[], quantization=[])
+    allowed = instance.available[instance.subfile_of_stream]
+    for number, (errh, (_, digital, covariance)) in enumerate(zip(instance.errhs, precoders.by_errh())):
+        result.digital.append(digital * allowed[:, number])
+        remote = formulas.quantized_columns(instance, result, number)
+        if remote.any():
+            result.quantization.append(_covariance_within(remote, covariance, instance.subband_shares, errh.fronthaul))
+        else:
+            result.quantization.append(np.zeros(covariance.shape, dtype=complex))
+    excess = np.maximum(power_use(instance, result), 1.0)
+    result = result.scaled(1 / np.sqrt(np.full_like(excess, excess.max()) if alike else excess))
+    uses = zip(instance.limits, formulas.limit_use(instance, result))
+    worst = max((use for limit, use in uses if limit.is_ceiling), default=0.0)
+    return result.scaled(np.full_like(excess, worst**-0.5)) if worst > 1 else result
+
+
+def _covariance_within(remote: Array, covariance: Array, shares: Array, capacity: float) -> Array:
+    covariance = (covariance + formulas.adjoint(covariance)).astype(complex) / 2
+    signal = np.vecdot(remote, remote).real.sum(axis=1)
+    size = np.maximum(covariance.trace(axis1=1, axis2=2).real, COVARIANCE_FLOOR * signal)
+    size = np.maximum(size, COVARIANCE_FLOOR**2 * size.max())  # a subband that is switched off must not underflow
+    floor = COVARIANCE_FLOOR * size + 2 * np.maximum(-np.linalg.eigvalsh(covariance)[:, 0], 0.0)
+    covariance += floor[:, None, None] * np.eye(covariance.shape[1])
     ratios, budget = formulas.signal_to_quantization(remote, covariance), capacity * math.log(2)
     # The load is convex and rising in log(1 / scale), so Newton's steps approach the root from one side.
     log_scale = 0.0
     for _ in range(100):
         scaled = ratios * math.exp(-log_scale)
-        excess = np.log1p(scaled).sum() - budget
+        excess = shares @ np.log1p(scaled).sum(axis=1) - budget
         if excess <= 1e-12 * budget:
             break
-        log_scale += excess / (scaled / (1 + scaled)).sum()
+        log_scale += excess / (shares @ (scaled / (1 + scaled)).sum(axis=1))
     return covariance * math.exp(log_scale)

@@ -1,8 +1,12 @@
-"""The paper's rates, powers and fronthaul loads in plain NumPy. The compiled kernels share no code with these."""
+"""The paper's rates, powers and fronthaul loads in plain NumPy. The compiled kernels share no code with these.
+
+Each is a mean over samples and subcarriers.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,50 +14,85 @@ from ..support.values import Array
 from .design import Precoders
 from .instance import Instance
 
+# A combiner's directions below this share of its strongest are rounding.
+_COMBINER_RANK_TOLERANCE = 1e-10
+
 
 def adjoint(matrices: Array) -> Array:
     return matrices.conj().swapaxes(-1, -2)
 
 
-def covariance_factor(covariance: Array, floor: float = 0.0) -> Array:
-    """B with B B^H = covariance + floor I. Eigenvalues that rounding has made negative count as zero."""
+def covariance_factor(covariance: Array, floor: Array | float = 0.0) -> Array:
+    """B with B B^H = covariance + floor I, for a stack too. Eigenvalues below zero by rounding count as zero."""
+    floor = np.asarray(floor)[..., None, None]
     try:
-        return np.linalg.cholesky(covariance + floor * np.eye(len(covariance)))
+        return np.linalg.cholesky(covariance + floor * np.eye(covariance.shape[-1]))
     except np.linalg.LinAlgError:
         powers, axes = np.linalg.eigh(covariance)
-        return np.asarray(axes * np.sqrt(np.maximum(powers, 0.0) + floor))
+        return np.asarray(axes * np.sqrt(np.maximum(powers, 0.0)[..., None, :] + floor))
+
+
+def combiner_bases(instance: Instance, combiners: Sequence[Array]) -> Array:
+    """[user, rx, chain]: orthonormal columns with each combiner's span, padded with zeros. They keep noise white."""
+    bases = np.zeros((len(combiners), instance.channels.shape[-2], max(each.shape[1] for each in combiners)), complex)
+    for basis, combiner in zip(bases, combiners):
+        directions, strengths, _ = np.linalg.svd(combiner, full_matrices=False)
+        basis[: len(combiner), : len(strengths)] = directions * (strengths > _COMBINER_RANK_TOLERANCE * strengths[0])
+    return bases
+
+
+def heard_channels(instance: Instance, combiners: Sequence[Array]) -> Array:
+    """[sample, subcarrier, user, eRRH, rx, tx]: the channels as digital receivers behind the combiners see them."""
+    return adjoint(combiner_bases(instance, combiners))[:, None] @ instance.channels if combiners else instance.channels
+
+
+def arriving(instance: Instance, precoders: Precoders, channels: Array) -> tuple[Array, Array]:
+    """What comes out of [..., subcarrier, listener, eRRH, output, tx] matrices.
+
+    Returns:
+        [..., subcarrier, listener, output, stream]: the sum over eRRHs of H F U.
+        [..., subcarrier, listener, output, output]: the sum of H F Omega F^H H^H.
+    """
+    outputs, bands = (*channels.shape[:-3], channels.shape[-2]), instance.subband_of_subcarrier
+    streams = np.zeros((*outputs, len(instance.subfile_of_stream)), dtype=complex)
+    distortion = np.zeros((*outputs, outputs[-1]), dtype=complex)
+    for errh, (analog, digital, covariance) in enumerate(precoders.by_errh()):
+        links = channels[..., errh, :, : len(analog)] @ analog
+        streams += links @ digital[bands, None]
+        if covariance.any():
+            distortion += links @ covariance[bands, None] @ adjoint(links)
+    return streams, distortion
 
 
 def received(instance: Instance, precoders: Precoders) -> tuple[Array, Array]:
-    """What users hear, over their noise's amplitude.
+    """What users hear through their `heard_channels`, over their noise's amplitude.
 
     Returns:
-        [user, rx, stream]: the sum over eRRHs of H F U.
-        [user, rx, rx]: the covariance of thermal and quantization noise, I + sum of H F Omega F^H H^H.
+        [sample, subcarrier, user, rx, stream]: each stream.
+        [sample, subcarrier, user, rx, rx]: the covariance of thermal and quantization noise.
     """
-    users, _, rx, _ = instance.channels.shape
-    streams = np.zeros((users, rx, len(instance.subfile_of_stream)), dtype=complex)
-    distortion = np.zeros((users, rx, rx), dtype=complex)
-    for errh, (analog, digital, covariance) in enumerate(zip(*precoders)):
-        links = instance.channels[:, errh, :, : len(analog)] @ analog
-        streams += links @ digital
-        if covariance.any():
-            distortion += links @ covariance @ adjoint(links)
+    streams, distortion = arriving(instance, precoders, heard_channels(instance, precoders.combiners))
     noise = instance.noise[:, None, None]
-    return streams / np.sqrt(noise), distortion / noise + np.eye(rx)
+    return streams / np.sqrt(noise), distortion / noise + np.eye(distortion.shape[-1])
 
 
-def link_rates(instance: Instance, precoders: Precoders) -> Array:
-    """[user, part] in bit/symbol: log2 det(I + S^H Pi^-1 S), for the part's signal S and all that disturbs it, Pi."""
+def rate_spectra(instance: Instance, precoders: Precoders) -> Array:
+    """[sample, subcarrier, user, part] in bit/symbol: log2 det(I + S^H Pi^-1 S), for a signal S disturbed by Pi."""
     streams, floor = received(instance, precoders)
     first = np.array([columns.start for columns in instance.columns])[instance.wanted]
     offsets = np.arange(instance.streams.max())
     exists = offsets < instance.streams[instance.wanted][:, :, None]
     own = np.where(exists, first[:, :, None] + offsets, 0)
-    signal = (streams[np.arange(len(streams))[:, None, None], :, own] * exists[..., None]).swapaxes(-1, -2)
-    disturbance = floor[:, None] + (streams[:, None] * instance.interferes[:, :, None, :]) @ adjoint(streams)[:, None]
-    sinr = np.linalg.eigvalsh(adjoint(signal) @ np.linalg.solve(disturbance, signal))
+    rows = streams.swapaxes(-1, -2)[:, :, np.arange(len(own))[:, None, None], own] * exists[..., None]
+    streams, floor = streams[..., None, :, :], floor[..., None, :, :]
+    disturbance = floor + (streams * instance.interferes[:, :, None, :]) @ adjoint(streams)
+    sinr = np.linalg.eigvalsh(rows.conj() @ np.linalg.solve(disturbance, rows.swapaxes(-1, -2)))
     return np.log1p(np.maximum(sinr, 0.0)).sum(axis=-1) / math.log(2)
+
+
+def link_rates(instance: Instance, precoders: Precoders) -> Array:
+    """[user, part] in bit/symbol: the mean of `rate_spectra`, as a subfile is coded across samples and subcarriers."""
+    return rate_spectra(instance, precoders).mean(axis=(0, 1))
 
 
 def decodable_by_all(instance: Instance, per_user: Array) -> Array:
@@ -68,31 +107,48 @@ def achievable_rates(instance: Instance, precoders: Precoders) -> Array:
     return decodable_by_all(instance, link_rates(instance, precoders))
 
 
-def antenna_powers(analog: Array, digital: Array, covariance: Array) -> Array:
-    """[antenna]: the diagonal of F (U U^H + Omega) F^H."""
+def power_spectra(instance: Instance, analog: Array, digital: Array, covariance: Array) -> Array:
+    """[subband, antenna]: the diagonal of F (U U^H + Omega) F^H, for one eRRH."""
+    if not instance.hybrid and np.array_equal(analog, np.eye(len(analog))):  # spares products of antennas cubed
+        return np.vecdot(digital, digital).real + covariance.diagonal(axis1=1, axis2=2).real
     beams = analog @ digital
-    return (beams * beams.conj()).real.sum(axis=1) + ((analog @ covariance) * analog.conj()).real.sum(axis=1)
+    return np.vecdot(beams, beams).real + np.vecdot(analog, analog @ covariance).real
 
 
-def powers(precoders: Precoders) -> Array:
+def antenna_powers(instance: Instance, analog: Array, digital: Array, covariance: Array) -> Array:
+    """[antenna]: the mean of `power_spectra` over the band."""
+    return instance.subband_shares @ power_spectra(instance, analog, digital, covariance)
+
+
+def powers(instance: Instance, precoders: Precoders) -> Array:
     """[eRRH]: the total transmit power."""
-    return np.array([antenna_powers(*matrices).sum() for matrices in zip(*precoders)])
+    return np.array([antenna_powers(instance, *matrices).sum() for matrices in precoders.by_errh()])
+
+
+def limit_use(instance: Instance, precoders: Precoders) -> Array:
+    """[limit]: the power of the sum of G x over the eRRHs, as a multiple of the limit's level."""
+    use = np.zeros(len(instance.limits))
+    for number, limit in enumerate(instance.limits):
+        streams, distortion = arriving(instance, precoders, limit.through[:, None])
+        use[number] = np.vdot(streams, streams).real + distortion.trace(axis1=-2, axis2=-1).real.sum()
+    return use / instance.subcarriers
 
 
 def quantized_columns(instance: Instance, precoders: Precoders, errh: int) -> Array:
-    """The columns of that eRRH's digital precoder that the BBU applies and quantizes."""
-    return precoders.digital[errh][:, instance.quantized[instance.subfile_of_stream, errh]]
+    """(subband, chains, column): the part of that eRRH's digital precoder that the BBU applies and quantizes."""
+    return precoders.digital[errh][..., instance.quantized[instance.subfile_of_stream, errh]]
 
 
 def signal_to_quantization(remote: Array, covariance: Array) -> Array:
-    """The eigenvalues of Omega^-1 U U^H. Infinite where a signal is sent and Omega is not positive definite."""
-    if not remote.any():
-        return np.zeros(1)
-    try:
-        whitened = np.linalg.solve(np.linalg.cholesky(covariance), remote)
-    except np.linalg.LinAlgError:
-        return np.full(1, np.inf)
-    return np.linalg.svd(whitened, compute_uv=False) ** 2
+    """[subband, dimension]: the eigenvalues of Omega^-1 U U^H. Infinite if a signal meets a singular Omega."""
+    ratios, in_use = np.zeros((len(remote), min(remote.shape[1:]))), remote.any(axis=(1, 2))
+    if in_use.any():
+        try:
+            whitened = np.linalg.solve(np.linalg.cholesky(covariance[in_use]), remote[in_use])
+            ratios[in_use] = np.linalg.svd(whitened, compute_uv=False) ** 2
+        except np.linalg.LinAlgError:
+            ratios[in_use] = np.inf
+    return ratios
 
 
 def quantization_loads(instance: Instance, precoders: Precoders) -> Array:
@@ -100,5 +156,5 @@ def quantization_loads(instance: Instance, precoders: Precoders) -> Array:
     loads = np.zeros(len(instance.errhs))
     for errh in np.flatnonzero(instance.quantized.any(axis=0)).tolist():
         ratios = signal_to_quantization(quantized_columns(instance, precoders, errh), precoders.quantization[errh])
-        loads[errh] = np.log1p(ratios).sum() / math.log(2)
+        loads[errh] = instance.subband_shares @ np.log1p(ratios).sum(axis=1) / math.log(2)
     return loads

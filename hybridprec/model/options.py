@@ -8,15 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from ..support import limits, values
+from ..support import limits, units, values
 from ..support.errors import InputError, suggestion
+from .objectives import OBJECTIVES
+from .power_model import PowerModel
 
 TRANSFERS = ("hard", "soft", "mixed")
 PRECODERS = ("hybrid", "digital")
 BASELINES = ("omp", "pe-altmin", "zero-forcing")
+OWN_METHOD = "own"  # what stands for a function of the user's
 METHODS = ("auto", "joint", "alternating", *BASELINES)
 SOLVERS = ("auto", "mosek", "cvxopt")
 CLUSTER_RULES = ("strongest", "uncached")
+RECEIVERS = ("digital", "hybrid")
 DECODINGS = ("independent", "successive")
 CHOICES = {
     "transfer": TRANSFERS,
@@ -25,6 +29,8 @@ CHOICES = {
     "solver": SOLVERS,
     "cluster_rule": CLUSTER_RULES,
     "decoding": DECODINGS,
+    "receiver": RECEIVERS,
+    "objective": tuple(OBJECTIVES),
 }
 
 
@@ -47,6 +53,12 @@ class Options:
     max_iterations: int | None = None
     time_limit: float | None = None
     accelerated: bool = False
+    subbands: int | None = None
+    receiver: str = "digital"
+    objective: str = "min-rate"
+    rate_target: float | str | tuple[float | str, ...] | None = None
+    power_model: PowerModel | None = None
+    analog: Mapping[str, tuple[Any, ...]] | None = None
 
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> Options:
@@ -61,7 +73,20 @@ class Options:
             raise InputError("assignment fixes what cluster_size='optimize' would choose; give only one of them.")
         if options.accelerated and options.method != "alternating":
             raise InputError(f"accelerated belongs to method='alternating', not {options.method!r}; drop one of them.")
+        if options.analog and options.precoder == "digital":
+            raise InputError("analog holds phase shifters fixed, and precoder='digital' has none; drop one of them.")
+        options._check_objective()
         return options
+
+    def _check_objective(self) -> None:
+        name = f"objective={self.objective!r}"
+        if self.objective == "min-power":
+            if not (any(self.rate_target) if isinstance(self.rate_target, tuple) else self.rate_target):
+                raise InputError(f"{name} needs a rate_target above zero, or silence would be optimal.")
+            if self.weights is not None:
+                raise InputError(f"{name} has no use for weights; give rate_target as a list, one for each file.")
+        if self.power_model is not None and self.objective != "energy-efficiency":
+            raise InputError(f"power_model belongs to objective='energy-efficiency', not {name}; drop one of them.")
 
     @property
     def chooses_assignment(self) -> bool:
@@ -75,6 +100,8 @@ OPTION_NAMES = tuple(field.name for field in fields(Options))
 
 
 def _checked_value(key: str, value: Any) -> Any:
+    if key == "method" and (callable(value) or (isinstance(value, str) and value == OWN_METHOD)):
+        return OWN_METHOD
     if key in CHOICES:
         return values.choice(value, key, CHOICES[key])
     match key:
@@ -94,6 +121,18 @@ def _checked_value(key: str, value: Any) -> Any:
             if not isinstance(value, list | tuple | np.ndarray):
                 raise InputError(f"weights is {value!r}; give a list with one positive number per file.")
             return tuple(values.amount(weight, f"weights[{file}]", zero=False) for file, weight in enumerate(value))
+        case "subbands":
+            return values.whole(value, key)
+        case "rate_target":
+            if isinstance(value, list | tuple) or np.ndim(value) > 0:
+                return tuple(_rate_or_text(entry, f"rate_target[{file}]") for file, entry in enumerate(value))
+            return _rate_or_text(value, key)
+        case "power_model":
+            return PowerModel.checked(value)
+        case "analog":
+            if not isinstance(value, Mapping):
+                raise InputError(f"analog is a {type(value).__name__}; give a dict of matrices by eRRH name.")
+            return {name: _nested_tuples(matrix, f"analog of eRRH {name!r}") for name, matrix in value.items()} or None
         case "assignment":
             if not isinstance(value, Mapping):
                 raise InputError(f"assignment is {value!r}; map eRRH names to lists of (file, subfile) pairs.")
@@ -102,6 +141,23 @@ def _checked_value(key: str, value: Any) -> Any:
             if not isinstance(value, bool | np.bool_):
                 raise InputError(f"{key} is {value!r}; give true or false.")
             return bool(value)
+
+
+def _rate_or_text(value: Any, what: str) -> float | str:
+    """Text in bit/s waits for the network's bandwidth."""
+    if isinstance(value, str):
+        units.rate(value, what, bandwidth=1.0, quiet=True)
+        return value
+    return values.amount(value, what)
+
+
+def _nested_tuples(matrix: Any, what: str) -> tuple[Any, ...]:
+    """Unlike arrays, they let options be compared. The shape is checked against the eRRH."""
+    try:
+        given = np.atleast_1d(np.asarray(matrix, dtype=complex))
+    except (TypeError, ValueError):
+        raise InputError(f"{what} is not a matrix of numbers; give an (antennas, rf_chains) array.") from None
+    return tuple(tuple(row) if isinstance(row, list) else row for row in given.tolist())
 
 
 def _sorted_pairs(name: str, entries: Any) -> tuple[values.Subfile, ...]:

@@ -22,9 +22,10 @@ def doubts(instance: Instance) -> list[str]:
     for user, streams in zip(instance.users, instance.streams[instance.wanted].sum(axis=1).tolist()):
         most = min(user.rf_chains or user.antennas, total_chains)
         if streams > most:
+            receiver = "" if instance.hybrid_receivers else " for a fully digital receiver"
             found.append(
                 f"user {user.name!r} is sent {streams} streams, but its own or the eRRHs' RF chains can separate only "
-                f"{most}. The rates still hold for a fully digital receiver; fewer streams or subfiles may do better."
+                f"{most}. The rates still hold{receiver}; fewer streams or subfiles may do better."
             )
     return found
 
@@ -39,7 +40,7 @@ def _snr_doubts(instance: Instance) -> list[str]:
     user, errh = divmod(int(instance.snr.argmax()), len(instance.errhs))
     message = (
         f"the strongest link, {instance.errhs[errh].name!r} to {instance.users[user].name!r}, has an SNR of "
-        f"{decibels:.0f} dB (channel entries up to {abs(instance.channels[user, errh]).max():.2g}, power "
+        f"{decibels:.0f} dB (channel entries up to {abs(instance.channel(user, errh)).max():.2g}, power "
         f"{instance.power[errh]:.3g}, noise {instance.noise[user]:.3g}). Check that channels, power and noise share "
         'their units: physical channels need a physical noise, such as noise="-87 dBm".'
     )

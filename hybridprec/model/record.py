@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,8 +13,11 @@ import numpy as np
 
 from ..network.network import Network
 from ..support.values import Array, Subfile
-from .design import Design
+from .design import Design, stacked
+from .instance import Instance
+from .objectives import OBJECTIVES
 from .options import Options
+from .score import value_of
 
 
 class Status(enum.StrEnum):
@@ -40,7 +44,7 @@ class Status(enum.StrEnum):
 
 
 class ShadowPrice(NamedTuple):
-    """The minimum rate, in bit/symbol, that one eRRH's extra resources would add, to first order."""
+    """By how much one eRRH's extra resources would improve the objective's value, to first order."""
 
     fronthaul: float  # per bit/symbol of fronthaul
     power: float  # per dB of power
@@ -57,7 +61,7 @@ class SolutionRecord(Design):
     assignment: Mapping[str, tuple[Subfile, ...]]
     status: Status
     history: Array
-    # A proven bound, or a function that computes one when it is first needed.
+    # A proven bound on the value, or a function that computes one when it is first needed.
     bound: float | Callable[[], float]
     iterations: int = 0
     seconds: float = 0.0
@@ -65,17 +69,45 @@ class SolutionRecord(Design):
     polish_gain: float | None = None
     notes: tuple[str, ...] = ()
     shadow_prices: Mapping[str, ShadowPrice] = field(default_factory=dict)
+    limit_prices: Mapping[str, float] = field(default_factory=dict)
     versions: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
-    def upper_bound(self) -> float:
-        """No design for this network and these options has a higher `min_rate`. Computed when first asked for."""
+    def value(self) -> float:
+        """The objective, from `rates` and the matrices: `min_rate` by default."""
+        if self.options.objective == "min-rate":
+            return self.min_rate
+        instance = Instance.of(self.network, self.options)
+        instance = instance.with_transfer(instance.assignment_mask(self.assignment), self.options.transfer != "hard")
+        rates = np.array([self.rates[subfile] for subfile in instance.subfiles])
+        return value_of(instance, stacked(instance, self), rates)
+
+    @cached_property
+    def _known_bound(self) -> float:
         return float(self.bound() if callable(self.bound) else self.bound)
 
     @property
+    def upper_bound(self) -> float:
+        """No design for this network and these options has a higher `value`. Computed when first asked for.
+
+        Infinite where the objective is minimised; see `lower_bound`.
+        """
+        return math.inf if self._is_minimised else self._known_bound
+
+    @property
+    def lower_bound(self) -> float:
+        """No design has a lower `value`, where the objective is minimised; otherwise zero."""
+        return self._known_bound if self._is_minimised else 0.0
+
+    @property
     def gap(self) -> float:
-        """The largest fraction by which `min_rate` can lie below the optimum."""
-        return max(1 - self.min_rate / self.upper_bound, 0.0) if self.upper_bound > 0 else 0.0
+        """The largest fraction by which `value` can be off the optimum. Clearly below zero, the bound is wrong."""
+        low, high = (self.lower_bound, self.value) if self._is_minimised else (self.value, self.upper_bound)
+        return 1 - low / high if high > 0 else 0.0 if low <= 0 else -math.inf
+
+    @property
+    def _is_minimised(self) -> bool:
+        return OBJECTIVES[self.options.objective].is_minimised
 
     @property
     def user_rates(self) -> dict[str, float]:

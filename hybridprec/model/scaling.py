@@ -14,11 +14,14 @@ from .instance import Instance
 def normalised(instance: Instance) -> Instance:
     """The same problem with unit noise, and unit power at every eRRH that has any."""
     amplitudes = np.sqrt(instance.power / instance.noise[:, None])
+    transmitted = np.sqrt(instance.power)[:, None, None]
     return replace(
         instance,
         errhs=tuple(_with_unit_power(errh) for errh in instance.errhs),
         users=tuple(replace(user, noise=1.0) for user in instance.users),
         channels=instance.channels * amplitudes[:, :, None, None],
+        limits=tuple(limit._replace(through=limit.through * transmitted) for limit in instance.limits),
+        power_units=instance.power_units * instance.power,
     )
 
 

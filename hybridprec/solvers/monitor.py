@@ -8,6 +8,7 @@ import threading
 import time
 from typing import Any
 
+from ..model.objectives import OBJECTIVES
 from ..model.record import Status
 
 
@@ -18,7 +19,8 @@ class Monitor:
     is not lost wherever the signal lands. A second Ctrl-C raises as usual.
     """
 
-    def __init__(self, time_limit: float | None = None, progress: bool = False) -> None:
+    def __init__(self, time_limit: float | None = None, progress: bool = False, objective: str = "min-rate") -> None:
+        self._objective = OBJECTIVES[objective]
         self.deadline = math.inf if time_limit is None else time.perf_counter() + time_limit
         # A method that catches KeyboardInterrupt sets this too; later stages then end at once.
         self.interrupted = False
@@ -47,14 +49,14 @@ class Monitor:
             return Status.INTERRUPTED
         return Status.TIME_LIMIT if time.perf_counter() >= self.deadline else None
 
-    def advance(self, steps: int, rate: float) -> None:
-        """Report finished steps and the rate after them."""
+    def advance(self, steps: int, score: float) -> None:
+        """Report finished steps and the score after them."""
         if self._may_catch:
             self._may_catch, self._is_catching = False, True
             signal.signal(signal.SIGINT, self._interrupt)
         if self._bar is not None:
-            self._best = max(self._best, rate)
-            self._bar.set_postfix_str(f"{self._best:.4f} bit/symbol", refresh=False)
+            self._best = max(self._best, score)
+            self._bar.set_postfix_str(f"{self._objective.value(self._best):.5g} {self._objective.unit}", refresh=False)
             self._bar.update(steps)
 
     def _interrupt(self, *_: object) -> None:

@@ -14,15 +14,18 @@ import numpy as np
 
 from ..model import feasibility
 from ..model.design import Design
+from ..model.freezing import HeldErrh
 from ..model.instance import Instance
-from ..model.options import BASELINES, CLUSTER_RULES, Options
+from ..model.objectives import product_of
+from ..model.options import BASELINES, CLUSTER_RULES, OWN_METHOD, Options
 from ..model.record import Status
 from ..results.solution import Solution
 from ..support.errors import InputError
 from ..support.values import Array
 from .assignment.search import improve_assignment
 from .backends import check_solver
-from .joint.method import default_starts, rate_ceiling, run_joint
+from .joint.memory import check_memory
+from .joint.method import default_starts, run_joint, score_ceiling, searches_held
 from .joint.phase_search import with_discrete_phases
 from .monitor import Monitor
 from .result import Result
@@ -34,13 +37,23 @@ def check_combination(instance: Instance, options: Options, builders: Any) -> No
     method = f"method={options.method!r}"
     if builders is not None and options.method != "alternating":
         raise InputError(f"{method} would ignore the builders' constraints; use method='alternating'.")
-    if options.chooses_assignment and options.method not in ("joint", "auto"):
+    if options.chooses_assignment and options.method not in ("joint", "auto", OWN_METHOD):
         searched = "transfer='mixed'" if options.transfer == "mixed" else "cluster_size='optimize'"
         raise InputError(f"{method} cannot search the transfers of {searched}; use method='joint', or assignment=.")
     for errh in instance.errhs:
-        if options.method == "alternating" and instance.hybrid and errh.phase_bits is not None:
-            raise InputError(f"{method} cannot keep to the phase_bits of eRRH {errh.name!r}; use method='joint'.")
+        if (
+            options.method == "alternating"
+            and instance.hybrid
+            and not (errh.has_free_phases or isinstance(errh, HeldErrh))
+        ):
+            hardware = "phase_bits" if errh.phase_bits else "codebook"
+            raise InputError(f"{method} cannot keep to the {hardware} of eRRH {errh.name!r}; use method='joint'.")
     check_solver(options.solver)
+    if options.method in ("joint", "auto", "omp", "pe-altmin"):
+        largest = instance if options.method in ("joint", "auto") else replace(instance, hybrid=False)
+        if options.transfer == "mixed":
+            largest = largest.with_transfer(np.zeros_like(instance.hard), quantize_rest=True)
+        check_memory(largest, searches_held(instance, options))
 
 
 class Planner:
@@ -82,9 +95,9 @@ class Planner:
                 warm.append(revived(instance, warm[0], options.seed))
         if instance.hybrid or (fresh == 0 and self._start_is_settled(instance)):
             return self._finished(run_joint(instance, options, self.monitor, warm, fresh))
-        hybrid = _made_digital(self._fixed(replace(instance, hybrid=True)))
+        hybrid = self._fixed(replace(instance, hybrid=True))
         if hybrid.status is Status.OPTIMAL:
-            return hybrid
+            return _made_digital(hybrid)
         result = self._finished(run_joint(instance, options, self.monitor, [hybrid.precoders, *warm], fresh))
         return replace(result, iterations=result.iterations + hybrid.iterations)
 
@@ -99,6 +112,7 @@ class Planner:
             and replace(start.options, precoder="digital") == self.options
             and (before := Instance.of(start.network, start.options)).errhs == instance.errhs
             and (before.users, before.subfile_size) == (instance.users, instance.subfile_size)
+            and not (before.limits or instance.limits)
             and np.array_equal(before.channels, instance.channels)
         )
 
@@ -113,14 +127,14 @@ class Planner:
 
     def _searched(self, instance: Instance, mixed: bool) -> Result:
         """The best design found over all choices of what travels hard."""
-        whole_files = instance.objective(np.full(len(instance.subfiles), instance.subfile_size))
+        whole_files = _score_of_whole_files(instance)
         found = self._contained(instance, mixed, whole_files)
-        best = max(found, key=lambda result: result.rate)
+        best = max(found, key=lambda result: result.score)
         if not _reaches(best, whole_files) and not self.monitor.stop:
             # Two climbs: from both pure modes in mixed transfer, and otherwise from the two best assignments.
-            for origin in (found if mixed else sorted(found, key=lambda result: -result.rate))[:2]:
+            for origin in (found if mixed else sorted(found, key=lambda result: -result.score))[:2]:
                 found.append(self._finished(improve_assignment(origin, mixed, self.options, self.monitor)))
-            best = max(found, key=lambda result: result.rate)
+            best = max(found, key=lambda result: result.score)
         # What is optimal for one assignment proves nothing about the others.
         status = Status.CONVERGED if best.status is Status.OPTIMAL else best.status
         return replace(
@@ -150,7 +164,7 @@ class Planner:
         found: list[Result] = []
         for hard in _usual_assignments(instance):
             candidate = instance.with_transfer(hard, quantize_rest=False)
-            if not found or rate_ceiling(candidate) > max(result.rate for result in found):
+            if not found or score_ceiling(candidate) > max(result.score for result in found):
                 if (result := self._fixed(candidate)) not in found:
                     found.append(result)
                 if self.monitor.stop or _reaches(result, enough):
@@ -169,8 +183,16 @@ def _usual_assignments(instance: Instance) -> Iterator[Array]:
             yield instance.cluster(size, rule)
 
 
+def _score_of_whole_files(instance: Instance) -> float:
+    """A bound for any assignment: every file arrives in one interval, at no cost."""
+    quantities = instance.quantities_at(np.zeros(len(instance.subfiles)))
+    instance.split(quantities).rates[:] = min(instance.subfile_size * instance.parts, 1e100)
+    score = product_of(instance.factors, quantities)
+    return score if np.isfinite(instance.subfile_size) else np.inf
+
+
 def _reaches(result: Result, bound: float) -> bool:
-    return result.rate >= bound * (1 - feasibility.TOLERANCE)
+    return result.score >= bound * (1 - feasibility.TOLERANCE)
 
 
 def _made_digital(hybrid: Result) -> Result:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from ..model.allocation import delivered_rates
 from ..model.design import Precoders
 from ..model.instance import Instance
 from ..model.record import Status
+from ..model.score import score_of
 from ..support.values import Array
 
 
@@ -23,24 +25,28 @@ class Result:
     precoders: Precoders
     rates: Array  # [subfile], delivered
     status: Status
-    history: list[float]
+    history: list[float]  # of the score
     iterations: int = 0
     backend: str = ""
     polish_gain: float | None = None
     notes: tuple[str, ...] = ()
-    prices: Array | None = None  # [eRRH, 2]: rate per bit of fronthaul, and per dB of power
-    bound: float = math.inf  # a proven bound on this instance that came for free
+    prices: Array | None = None  # [eRRH, 2]: what the value gains per bit of fronthaul, and per dB of power
+    limit_prices: Array | None = None  # [limit]: likewise, per dB of leeway
+    bound: float = math.inf  # a proven bound on this instance's score that came for free
 
-    @property
-    def rate(self) -> float:
-        return self.instance.objective(self.rates)
+    @cached_property
+    def score(self) -> float:
+        """More is better. Below zero, a demand is missed, and the design is no answer."""
+        return score_of(self.instance, self.precoders, self.rates)
 
     def reevaluated(self) -> Result:
         """With rates from the matrices, after a change that moved them by no more than rounding."""
         rates = delivered_rates(self.instance, self.precoders, proposal=self.rates)
-        return replace(self, rates=rates, history=ending_at(self.history, self.instance.objective(rates)))
+        return replace(
+            self, rates=rates, history=ending_at(self.history, score_of(self.instance, self.precoders, rates))
+        )
 
 
-def ending_at(history: ArrayLike, rate: float) -> list[float]:
+def ending_at(history: ArrayLike, score: float) -> list[float]:
     """A history whose last entry is replaced by its exact evaluation, and which still never falls."""
-    return [*np.minimum(history, rate).tolist()[:-1], rate]
+    return [*np.minimum(history, score).tolist()[:-1], score]

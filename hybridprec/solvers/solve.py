@@ -13,24 +13,29 @@ import numpy as np
 
 from ..model.design import Design, named
 from ..model.instance import Instance
-from ..model.options import Options
+from ..model.options import OWN_METHOD, Options
 from ..model.plausibility import doubts
+from ..model.power_model import PowerModel
 from ..model.record import ShadowPrice, Status, rate_table
 from ..network.network import Network
 from ..results.solution import Interrupted, Solution
-from ..support.errors import HybridprecWarning
+from ..support.errors import HybridprecWarning, InputError
 from ..support.threads import one_blas_thread
+from .demands import unmet_demands
 from .joint.startup import load_kernels
 from .monitor import Monitor
+from .own import OwnMethod, run_own
 from .planner import Planner, check_combination
 from .result import Result
+
+_OPTIONS_OF_OUR_METHODS = ("starts", "tolerance", "max_iterations", "time_limit")
 
 
 def solve(
     net: Network,
     transfer: str = "soft",
     precoder: str = "hybrid",
-    method: str = "auto",
+    method: str | OwnMethod = "auto",
     solver: str = "auto",
     cluster_size: int | str = 2,
     seed: int = 0,
@@ -47,22 +52,29 @@ def solve(
     accelerated: bool = False,
     builders: Any = None,
     progress: bool = False,
+    subbands: int | None = None,
+    receiver: str = "digital",
+    objective: str = "min-rate",
+    rate_target: float | str | Sequence[float | str] | None = None,
+    power_model: PowerModel | Mapping[str, Any] | None = None,
+    analog: Mapping[str, Any] | None = None,
 ) -> Solution:
-    """Design precoders that maximise the smallest user rate. The network is not changed.
+    """Design precoders that maximise the smallest user rate, or another objective. The network is not changed.
 
     Args:
         transfer: "hard" sends uncached subfiles as data, "soft" as quantized precoded signals, and "mixed" chooses
             for each subfile and link.
         precoder: "hybrid", or "digital" with one RF chain per antenna.
         method: "joint" (fast), "alternating" (the paper's), "auto" (joint, then a few of the paper's steps), or a
-            baseline: "omp", "pe-altmin" or "zero-forcing".
+            baseline: "omp", "pe-altmin" or "zero-forcing". Or your own function `method(net, seed)`, which returns a
+            `Design` that is then judged.
         solver: the conic back end of "alternating" and "auto": "mosek", "cvxopt", or "auto" for MOSEK if licensed.
         cluster_size: how many of a user's strongest eRRHs get its subfiles under hard transfer, or "optimize".
         seed: the same seed gives the same answer.
         cluster_rule: "strongest" counts eRRHs that cache the subfile toward `cluster_size`; "uncached" does not.
         assignment: the (file, subfile) pairs to send hard to each eRRH, by name, in place of a rule or a search.
         decoding: "independent", or "successive" where a user cancels the subfiles that it has decoded.
-        weights: one per file; the objective is then the smallest rate / weight.
+        weights: w, one per file, as the objective uses them.
         starts: how many starting designs to try, `start` included.
         start: a solution or design to continue from, for the same nodes and requests.
         tolerance: of the stopping rule: relative for the joint method, in bit/symbol for "alternating".
@@ -71,9 +83,19 @@ def solve(
         accelerated: add extrapolation and a growing trust region to "alternating".
         builders: subclasses of the PICOS builders, for "alternating" to use.
         progress: show a progress bar.
+        subbands: how many runs of adjacent subcarriers get their own digital precoders; by default each subcarrier.
+        receiver: "digital", or "hybrid" for a unit-modulus combiner with each user's `rf_chains` outputs.
+        objective: over the files' rates R: "min-rate" (min R / w), "sum-rate" (sum w R), "proportional-fair" (the
+            geometric mean of R, weighted by w), "min-power" (the total transmit power; needs `rate_target`), or
+            "energy-efficiency" (sum w R over the watts that `power_model` gives).
+        rate_target: a floor on each requested file's rate, or a list with one per file: bit/symbol, or "200 Mbit/s".
+        power_model: a `PowerModel`, or a dict of its figures that differ from the defaults.
+        analog: (antennas, rf_chains) analog precoders to hold fixed, by eRRH name.
 
     Raises:
         InputError: for a network or options that cannot be used.
+        InfeasibleError: where no design was found that meets `rate_target` and the network's lower limits, or your
+            own method's design is infeasible.
         SolverError: for solver="mosek" without a licence.
         Interrupted: on Ctrl-C, with the best design so far.
 
@@ -84,49 +106,69 @@ def solve(
     options = Options.checked({name: given[name] for name in Options.__dataclass_fields__})
     instance = Instance.of(net, options)
     check_combination(instance, options, builders)
+    if options.method == OWN_METHOD:
+        _check_own(method, options, start)
     # A search may use any link, though none is assigned yet.
     notes = doubts(
         instance.with_transfer(instance.hard, quantize_rest=True) if options.chooses_assignment else instance
     )
     for note in notes:
         warnings.warn(note, HybridprecWarning, stacklevel=2)
-    if options.method not in ("alternating", "zero-forcing"):
+    if options.method not in ("alternating", "zero-forcing", OWN_METHOD):
         load_kernels()
     began = time.perf_counter()
-    with one_blas_thread(), Monitor(options.time_limit, progress) as monitor:
-        result = Planner(options, monitor, start).design(instance, builders)
+    with one_blas_thread(), Monitor(options.time_limit, progress, options.objective) as monitor:
+        if callable(method):
+            result = run_own(method, net, instance, options)
+        else:
+            result = Planner(options, monitor, start).design(instance, builders)
+        if result.score < 0:
+            if monitor.interrupted:
+                raise KeyboardInterrupt
+            raise unmet_demands(instance, options, result)
         solution = _solution(net, instance, options, result, notes, time.perf_counter() - began)
     if monitor.interrupted:
         raise Interrupted(replace(solution, status=Status.INTERRUPTED))
     return solution
 
 
+def _check_own(method: Any, options: Options, start: Design | None) -> None:
+    if not callable(method):
+        raise InputError(f"method={OWN_METHOD!r} stands for a function of your own; give that function as the method.")
+    given = {"start": start} | {key: getattr(options, key) for key in _OPTIONS_OF_OUR_METHODS}
+    if ignored := [key for key, value in given.items() if value is not None]:
+        raise InputError(f"your method gets only the network and the seed, and would ignore {ignored[0]}; drop it.")
+
+
 def _solution(
     net: Network, instance: Instance, options: Options, result: Result, notes: list[str], seconds: float
 ) -> Solution:
     prices = [] if result.prices is None else result.prices.tolist()
+    limit_prices = [] if result.limit_prices is None else result.limit_prices.tolist()
     return Solution(
         **vars(named(instance, result.precoders)),
         network=net.copy(),
         options=options,
         rates=rate_table(net, instance.subfiles, result.rates),
-        min_rate=result.rate,
+        min_rate=instance.min_rate(result.rates),
         assignment=result.instance.assignment,
         status=result.status,
-        history=np.array(result.history),
-        bound=partial(_upper_bound, instance, options, result.bound, result.rate),
+        history=np.array([instance.objective.value(score) for score in result.history if score >= 0]),
+        bound=partial(_bound, instance, options, result.bound, result.score),
         iterations=result.iterations,
         seconds=seconds,
         backend=result.backend,
         polish_gain=result.polish_gain,
         notes=(*notes, *result.notes),
         shadow_prices={errh.name: ShadowPrice(*price) for errh, price in zip(instance.errhs, prices)},
+        limit_prices={limit.name: price for limit, price in zip(instance.limits, limit_prices)},
     )
 
 
-def _upper_bound(instance: Instance, options: Options, known: float, rate: float) -> float:
-    if known <= rate * (1 + 1e-6):
-        return known
-    from .bounds import upper_bound
+def _bound(instance: Instance, options: Options, known: float, score: float) -> float:
+    """On the value, from the one on the score that is `known` already."""
+    if known > score * (1 + 1e-6):
+        from . import bounds  # slow to import
 
-    return min(known, upper_bound(instance, options))
+        known = min(known, bounds.upper_bound(instance, options))
+    return instance.objective.value(known)

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..model import feasibility
-from ..model.design import Design, Precoders, stacked
+from ..model.design import Design, Precoders, stacked, subbands_of
 from ..model.formulas import adjoint
 from ..model.instance import Instance
 from ..model.options import Options
 from ..results.solution import Solution
 from ..support.errors import InputError
-from .joint.starts import from_beams
+from .joint.starts import from_beams, with_combiners
 
 _REVIVAL = 1e-2  # of an eRRH's power
 
@@ -22,19 +23,32 @@ def start_from(instance: Instance, design: Design, seed: int) -> Precoders:
     """A design in this instance's shape, close to one for the same nodes and requests. It may break the limits."""
     if not isinstance(design, Design):
         raise InputError(f"start is a {type(design).__name__}; give a Solution or a Design.")
+    shape: dict[str, Any] = {"hybrid": is_hybrid(design), "subbands": subbands_of(design)}
+    shape["hybrid_receivers"] = instance.hybrid_receivers and bool(design.combiners)
     try:
-        given = stacked(replace(instance, hybrid=is_hybrid(design)), design)
+        given = _on_subbands(instance, stacked(replace(instance, **shape), design))
     except InputError as error:
         raise InputError(f"start does not fit this network: {error}") from None
     if not instance.hybrid:
         given = as_digital(given)
     elif not is_hybrid(design):
         given = _as_hybrid(instance, given, seed)
-    else:
-        settable = [errh.analog_from(np.angle(analog)) for errh, analog in zip(instance.errhs, given.analog)]
-        given = given._replace(analog=settable)
+    if not given.combiners:
+        given = with_combiners(instance, given, np.random.default_rng(seed))
+    given = feasibility.on_hardware(instance, given)
     # The covariances of a solution are sound; a user's own may not be.
     return given if isinstance(design, Solution) else feasibility.restored(instance, given)
+
+
+def _on_subbands(instance: Instance, precoders: Precoders) -> Precoders:
+    """Each of the instance's subbands takes the matrices of the design's subband at its centre."""
+    centres = (instance.subband_edges[:-1] + instance.subband_edges[1:]) / (2 * instance.subcarriers)
+    count = len(precoders.digital[0])
+    if count == instance.subbands:
+        return precoders
+    nearest = (centres * count).astype(int)
+    digital, quantization = ([each[nearest] for each in kind] for kind in (precoders.digital, precoders.quantization))
+    return replace(precoders, digital=digital, quantization=quantization)
 
 
 def is_hybrid(design: Design) -> bool:
@@ -43,7 +57,9 @@ def is_hybrid(design: Design) -> bool:
 
 def has_new_means(instance: Instance, options: Options, design: Design) -> bool:
     """Whether the instance may reward something that the design had good reason to switch off."""
-    if not isinstance(design, Solution) or design.options.transfer != options.transfer:
+    if not isinstance(design, Solution) or any(
+        getattr(design.options, key) != getattr(options, key) for key in ("transfer", "objective", "rate_target")
+    ):
         return True
     before = design.network.errhs
     return any(
@@ -57,14 +73,15 @@ def has_new_means(instance: Instance, options: Options, design: Design) -> bool:
 
 def revived(instance: Instance, precoders: Precoders, seed: int) -> Precoders:
     """The design with a little of everything switched on. What is exactly off has no gradient, and would stay off."""
-    rng, result = np.random.default_rng(seed), Precoders(precoders.analog, [], [])
-    for errh, analog, digital, covariance in zip(instance.errhs, *precoders):
+    rng, result = np.random.default_rng(seed), replace(precoders, digital=[], quantization=[])
+    for errh, (analog, digital, covariance) in zip(instance.errhs, precoders.by_errh()):
         level = _REVIVAL * errh.power / np.vdot(analog, analog).real
-        noise = rng.standard_normal((len(digital), 2 * digital.shape[1])).view(complex)
-        result.digital.append(digital + noise * np.sqrt(level / (2 * digital.shape[1])))
+        _, chains, streams = digital.shape
+        noise = rng.standard_normal((chains, 2 * streams)).view(complex)
+        result.digital.append(digital + noise * np.sqrt(level / (2 * streams)))
         # Coarser than the signals just added only as far as the fronthaul may be short.
         result.quantization.append(
-            covariance + level * 2.0 ** -min(errh.fronthaul / errh.rf_chains, 40) * np.eye(len(digital))
+            covariance + level * 2.0 ** -min(errh.fronthaul / errh.rf_chains, 40) * np.eye(chains)
         )
     return result
 
@@ -75,12 +92,13 @@ def as_digital(precoders: Precoders) -> Precoders:
         [np.eye(len(analog), dtype=complex) for analog in precoders.analog],
         [analog @ digital for analog, digital in zip(precoders.analog, precoders.digital)],
         [analog @ noise @ adjoint(analog) for analog, noise in zip(precoders.analog, precoders.quantization)],
+        precoders.combiners,
     )
 
 
 def _as_hybrid(instance: Instance, digital: Precoders, seed: int) -> Precoders:
-    beams = np.zeros((len(instance.errhs), instance.channels.shape[3], len(instance.subfile_of_stream)), dtype=complex)
-    for target, errh, sent in zip(beams, instance.errhs, digital.digital):
-        target[: errh.antennas] = sent / np.sqrt(errh.power or 1.0)
-    fitted = from_beams(instance, beams, np.random.default_rng(seed))
-    return fitted._replace(analog=[errh.analog_from(np.angle(a)) for errh, a in zip(instance.errhs, fitted.analog)])
+    shape = (instance.subbands, len(instance.errhs), instance.channels.shape[-1], len(instance.subfile_of_stream))
+    beams = np.zeros(shape, dtype=complex)
+    for number, (errh, sent) in enumerate(zip(instance.errhs, digital.digital)):
+        beams[:, number, : errh.antennas] = sent / np.sqrt(errh.power or 1.0)
+    return replace(from_beams(instance, beams, np.random.default_rng(seed)), combiners=digital.combiners)

@@ -11,7 +11,7 @@ import numpy as np
 from ...model.instance import Instance
 from ...model.options import Options
 from ...support.values import Array
-from ..joint.method import rate_ceiling, run_joint
+from ..joint.method import run_joint, score_ceiling
 from ..monitor import Monitor
 from ..result import Result
 from ..warm_start import revived
@@ -36,11 +36,11 @@ def improve_assignment(origin: Result, mixed: bool, options: Options, monitor: M
         if candidate.hard.tobytes() in seen:
             continue
         seen.add(candidate.hard.tobytes())
-        if rate_ceiling(candidate) <= current.rate * (1 + _LEAST_GAIN):
+        if score_ceiling(candidate) <= current.score * (1 + _LEAST_GAIN):
             continue
         trial = run_joint(candidate, brief, monitor, [revived(candidate, current.precoders, options.seed)], fresh=0)
         trials, steps = trials + 1, steps + trial.iterations
-        if trial.rate > current.rate * (1 + _LEAST_GAIN):
+        if trial.score > current.score * (1 + _LEAST_GAIN):
             current, neighbours = trial, _neighbours(trial, mixed)
     final = run_joint(current.instance, options, monitor, [current.precoders], fresh=0)
     return replace(final, iterations=steps + final.iterations)

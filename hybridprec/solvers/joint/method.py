@@ -13,9 +13,9 @@ from ...model.options import Options
 from ...model.record import Status
 from ..monitor import Monitor
 from ..result import Result
-from .constraints import NAT
-from .fronthaul_bound import fronthaul_bound
+from .goal import Goal
 from .layout import Parametrisation
+from .row_space import RowSpace
 from .search import Arena, Search
 from .starts import channel_start
 
@@ -32,7 +32,17 @@ def run_joint(instance: Instance, options: Options, monitor: Monitor, warm: Sequ
     """The best design from the `warm` starts and `fresh` ones built from the channels. Phases are continuous.
 
     Without warm starts, the first start runs to its end apart from the others, so that more never give less.
+    Those of a fully digital instance may be hybrid designs.
     """
+    if instance.hybrid:
+        return _best_of_starts(instance, options, monitor, warm, fresh)
+    space = RowSpace(instance)
+    return space.lift(_best_of_starts(space.reduced, options, monitor, list(map(space.reduce, warm)), fresh))
+
+
+def _best_of_starts(
+    instance: Instance, options: Options, monitor: Monitor, warm: Sequence[Precoders], fresh: int
+) -> Result:
     arena, rng = Arena(Parametrisation(instance), options, monitor), np.random.default_rng(options.seed)
     from_channels = (channel_start(instance, rng, number) for number in itertools.count())
     if warm:
@@ -49,9 +59,14 @@ def default_starts(instance: Instance) -> int:
     return _USUAL_STARTS if instance.wanted.size * phases <= _CITY_SIZE else 1
 
 
-def rate_ceiling(instance: Instance) -> float:
-    """A quick bound on the minimum rate, from file size and fronthaul."""
-    return fronthaul_bound(instance, Parametrisation(instance).layout)[0] / NAT
+def searches_held(instance: Instance, options: Options) -> int:
+    """The most that a solve keeps in memory at once."""
+    return min(max(options.starts or default_starts(instance), _AIMS_IF_SCARCE), _MOST_AFTER_HEAT) + 3
+
+
+def score_ceiling(instance: Instance) -> float:
+    """A quick bound on the score, from file size and fronthaul."""
+    return Goal(instance, Parametrisation(instance).layout).bound
 
 
 def _race(arena: Arena, certain: Sequence[Precoders], others: Iterable[Precoders]) -> Search:
@@ -77,4 +92,4 @@ def _race(arena: Arena, certain: Sequence[Precoders], others: Iterable[Precoders
 
 
 def _leaders(field: list[Search], count: int) -> list[Search]:
-    return sorted(field, key=lambda search: -search.rate)[:count]
+    return sorted(field, key=lambda search: -search.score)[:count]

@@ -6,12 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...model import feasibility
+from ...model.freezing import HeldErrh
 from ...model.options import Options
 from ...model.record import Status
 from ...support.values import Array
 from ..monitor import Monitor
 from ..result import Result
 from .layout import Parametrisation
+from .method import run_joint
 from .search import Arena, Search
 
 _FIRST_STAGES, _LATER_STAGES = 10, 3
@@ -26,7 +29,12 @@ def with_discrete_phases(continuous: Result, options: Options, monitor: Monitor)
     outcome if the true rate rose.
     """
     instance = continuous.instance
-    if not instance.hybrid or all(errh.phase_bits is None for errh in instance.errhs):
+    if instance.hybrid and any(errh.codebook and not isinstance(errh, HeldErrh) for errh in instance.errhs):
+        nearest = feasibility.on_hardware(instance, continuous.precoders)
+        errhs = (HeldErrh.of(errh, own) if errh.codebook else errh for errh, own in zip(instance.errhs, nearest.analog))
+        held = run_joint(replace(instance, errhs=tuple(errhs)), options, monitor, [nearest], fresh=0)
+        return replace(with_discrete_phases(held, options, monitor), instance=instance)
+    if not instance.hybrid or all(errh.phase_bits is None or isinstance(errh, HeldErrh) for errh in instance.errhs):
         return continuous
     arena = Arena(Parametrisation(instance), options, monitor)
     spacing = _spacing(arena.variables)
@@ -38,7 +46,7 @@ def with_discrete_phases(continuous: Result, options: Options, monitor: Monitor)
         freed = discrete & (rng.random(len(spacing)) < _FREED_SHARE)
         point = _relax(arena, best.state.best_point, ~discrete | freed, 2 * _STAGE_STEPS).state.point
         trial = _round_gradually(arena, point, spacing, freed, _LATER_STAGES)
-        best = max(best, trial, key=lambda search: search.rate)
+        best = max(best, trial, key=lambda search: search.score)
     best.run(arena.last_step)
     result = arena.result(best)
     return replace(result, iterations=result.iterations + continuous.iterations)
@@ -49,7 +57,7 @@ def _spacing(variables: Parametrisation) -> Array:
     layout = variables.layout
     counts = ((layout.subarrays[..., 1] - layout.subarrays[..., 0]) * (layout.phase_at >= 0)).sum(axis=1)
     steps = [0.0 if errh.phase_bits is None else 2 * np.pi / 2**errh.phase_bits for errh in variables.instance.errhs]
-    return np.repeat(steps, counts)
+    return np.pad(np.repeat(steps, counts), (0, layout.phases - counts.sum()))
 
 
 def _round_gradually(arena: Arena, point: Array, spacing: Array, pending: Array, stages: int) -> Search:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import math
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,117 +15,138 @@ from ...model.record import Status
 from ...support.values import Array
 from ..monitor import Monitor
 from ..result import Result, ending_at
-from .constraints import NAT
-from .fronthaul_bound import fronthaul_bound
+from .goal import Goal
 from .kernels import iteration
 from .kernels.structures import Memory, State, Workspace
 from .layout import Parametrisation
+from .measures import NAT
 
 DEFAULT_TOLERANCE = 1e-4
 DEFAULT_MAX_ITERATIONS = 20_000
 _SLICE_SECONDS = 0.1
 # More pairs do not help: the curvature changes too fast along the way.
-_PAIRS = 6
+PAIRS = 6
 _RECENT_POINTS = 3
 _GAUGE_STEPS = 100
+_AT_BOUND = 1 - 1e-9
+_DIMMING, _MOST_DIMMINGS = 0.5, 30
 
 
 class Arena:
-    """One problem's variables, workspace and stopping rule, which several searches share."""
+    """One problem's variables, goals, workspace and stopping rule, which several searches share."""
 
     def __init__(self, variables: Parametrisation, options: Options, monitor: Monitor) -> None:
         self.variables, self.monitor = variables, monitor
         self.tolerance = DEFAULT_TOLERANCE if options.tolerance is None else options.tolerance
         self.last_step = options.max_iterations or DEFAULT_MAX_ITERATIONS
-        self.layout = variables.layout
+        self.layout, instance = variables.layout, variables.instance
         self.work = Workspace.empty(self.layout)
-        self.bound, self._bound_multipliers = fronthaul_bound(variables.instance, self.layout)
+        self.goal = Goal(instance, self.layout)
+        # A search must meet the demands before it can turn to the objective.
+        self.first_goal = self.goal if instance.demands is None else Goal(instance.seeking_demands(), self.layout)
         self.steps = 0
         self.occupant: Search | None = None  # whose point the workspace was last filled for
-        # A first guess from the size of the Jacobian's products; measured after that.
-        self.slice_steps = max(1, int(2e8 / (1 + self.layout.variables * self.layout.curved_rows**2)))
+        # A first guess from the size of the Jacobian's products and of the channels; measured after that.
+        cost = self.work.jacobian.size * len(self.work.measures) + 20 * self.layout.links.size
+        self.slice_steps = max(1, int(2e8 / (1 + cost)))
 
     def result(self, search: Search) -> Result:
         """The search's best design, made exactly feasible and evaluated by the model's own formulas."""
-        instance, signals = self.variables.instance, self.work.signals
-        Search(self, search.state.best_point).call(0)
-        precoders = feasibility.restored(instance, self.variables.precoders(signals.analog, signals.digital))
-        rates = delivered_rates(instance, precoders, proposal=search.state.best_targets[:-1] / NAT)
-        rate = instance.objective(rates)
-        is_optimal = rate >= self.bound / NAT * (1 - feasibility.TOLERANCE)
-        return Result(
-            instance,
-            precoders,
-            rates,
-            Status.OPTIMAL if is_optimal else search.status or self.monitor.stop or Status.ITERATION_LIMIT,
-            ending_at(search.history[: search.steps + 1] / NAT, rate),
-            iterations=self.steps,
-            prices=self._prices(self._bound_multipliers if is_optimal else search.state.multipliers, is_optimal),
-            bound=self.bound / NAT * (1 + 1e-12),
+        instance, goal, state = self.variables.instance, self.goal, search.state
+        Search(self, state.best_point, search.goal).call(0)
+        precoders = feasibility.restored(instance, self.variables.precoders(self.work.signals))
+        rates = delivered_rates(instance, precoders, proposal=state.best_targets[: len(instance.subfiles)] / NAT)
+        status = search.status or self.monitor.stop or Status.ITERATION_LIMIT
+        result = Result(instance, precoders, rates, status, [], iterations=self.steps, bound=goal.bound * (1 + 1e-12))
+        if search.goal is not goal:
+            return replace(result, history=[result.score])
+        is_optimal = result.score >= goal.bound * (1 - feasibility.TOLERANCE)
+        prices, limit_prices = goal.prices(goal.bound_multipliers if is_optimal else state.multipliers, result.score)
+        return replace(
+            result,
+            status=Status.OPTIMAL if is_optimal else status,
+            history=ending_at(search.history[: search.steps + 1] / goal.unit, result.score),
+            prices=prices,
+            limit_prices=limit_prices,
         )
-
-    def _prices(self, multipliers: Array, is_optimal: bool) -> Array:
-        layout = self.layout
-        prices = np.zeros((len(layout.chains), 2))
-        prices[:, 0] = multipliers[layout.fronthaul_row] * (layout.fronthaul_row >= 0)
-        if not is_optimal:
-            totals = len(layout.subfile_of_row) + np.searchsorted(layout.power_rows[:, 0], np.arange(len(prices)))
-            prices[:, 1] = multipliers[totals] * math.log2(10) / 10
-        return prices
 
 
 class Search:
     """One start's way uphill. It can be paused and continued without changing where it goes."""
 
-    def __init__(self, arena: Arena, start: Precoders | Array) -> None:
-        point = arena.variables.point(start) if isinstance(start, Precoders) else start.copy()
+    def __init__(self, arena: Arena, start: Precoders | Array, goal: Goal | None = None) -> None:
         self.arena = arena
-        self.state = State.at(arena.layout, point, _RECENT_POINTS)
-        self.memory = Memory.empty(arena.layout, _PAIRS)
+        point = arena.variables.point(start) if isinstance(start, Precoders) else start.copy()
+        self._begin(point, goal or arena.first_goal)
+
+    def _begin(self, point: Array, goal: Goal) -> None:
+        self.goal, self.arena.occupant = goal, None
+        self.state = State.at(goal.programme, point, _RECENT_POINTS)
+        self.memory = Memory.empty(self.arena.layout, PAIRS)
         self.history = np.zeros(1)
         self.status: Status | None = None  # None while it can still improve
 
     @property
     def steps(self) -> int:
+        """Toward the present goal; -1 until the start has been evaluated."""
         return int(self.state.steps[0])
 
     @property
-    def rate(self) -> float:
-        """The best so far, in bit/symbol."""
-        return float(self.state.best_targets[-1] / NAT)
+    def score(self) -> float:
+        """The best so far, as `model.score.score_of` gives it: below zero until the demands are met."""
+        return float(self.state.best_score[0] / self.goal.unit) - (self.goal is not self.arena.goal)
 
     def run(self, last_step: int) -> None:
         """Go on until `last_step`, convergence or the monitor's stop. The start is evaluated in any case."""
         arena = self.arena
         try:
-            while self.status is None and (self.rate < 0 or (self.steps < last_step and not arena.monitor.stop)):
-                before, began = self.steps, time.perf_counter()
+            while self.status is None and (self.steps < 0 or (self.steps < last_step and not arena.monitor.stop)):
+                before, began = max(self.steps, 0), time.perf_counter()
                 next_gauge = before + _GAUGE_STEPS - before % _GAUGE_STEPS
                 self.call(before if arena.monitor.stop else min(last_step, before + arena.slice_steps, next_gauge))
                 if self.steps == next_gauge and arena.layout.ranks.any():
                     self._fix_gauge()
                 taken, seconds = self.steps - before, time.perf_counter() - began
+                if self.status is Status.OPTIMAL and self.goal is not arena.goal:
+                    self._turn_to_objective()
                 arena.steps += taken
-                arena.monitor.advance(taken, self.rate)
+                arena.monitor.advance(taken, self.score)
                 if taken >= arena.slice_steps:
                     arena.slice_steps = max(1, int(taken * _SLICE_SECONDS / max(seconds, 1e-4)))
         except KeyboardInterrupt:
-            if self.rate < 0:
+            if self.steps < 0:
                 raise
             arena.monitor.interrupted = True
+
+    def _turn_to_objective(self) -> None:
+        """Begin anew where the demands were met. If power costs, first dim the design: steps can only halve it."""
+        arena, best = self.arena, Search(self.arena, self.state.best_point, self.arena.goal)
+        best.call(0)
+        if best.score < 0:  # the bound stopped the search, and lies below the demands
+            self.status = Status.CONVERGED
+            return
+        for _ in range(_MOST_DIMMINGS * (arena.goal.programme.exponents < 0).any()):
+            dimmer = Search(arena, best.state.point * np.where(arena.variables.amplitudes, _DIMMING, 1), arena.goal)
+            dimmer.call(0)
+            if dimmer.score <= best.score:
+                break
+            best = dimmer
+        self._begin(best.state.point, arena.goal)
+        self.call(0)
 
     def _fix_gauge(self) -> None:
         """Split each quantizer afresh. Its two factors can drift apart without changing their product."""
         arena, signals = self.arena, self.arena.work.signals
         if self.status is None and arena.variables.has_drifted(signals.entries):
-            self.state.point[:] = arena.variables.point(arena.variables.precoders(signals.analog, signals.digital))
+            self.state.point[:] = arena.variables.point(arena.variables.precoders(signals))
             self.memory.total[0], arena.occupant = 0, None
 
     def call(self, last_step: int) -> None:
-        arena = self.arena
+        arena, goal = self.arena, self.goal
         if len(self.history) <= last_step:
             self.history = np.concatenate([self.history, np.zeros(last_step + 1)])
         resume, arena.occupant = arena.occupant is self, self
-        stopping = iteration.Stopping(last_step, arena.tolerance, arena.bound * (1 - 1e-9))
-        outcome = iteration.advance((arena.layout, arena.work, self.state, self.memory), self.history, stopping, resume)
-        self.status = (None, Status.CONVERGED, Status.OPTIMAL)[outcome]
+        bound = goal.bound if goal is arena.goal else min(goal.bound, 1.0)
+        stopping = iteration.Stopping(last_step, arena.tolerance, bound * goal.unit * _AT_BOUND)
+        parts = (arena.layout, goal.programme, arena.work, self.state, self.memory)
+        self.status = (None, Status.CONVERGED, Status.OPTIMAL)[iteration.advance(parts, self.history, stopping, resume)]

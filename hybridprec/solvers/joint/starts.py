@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from ...model import formulas
 from ...model.design import Precoders
 from ...model.formulas import adjoint
+from ...model.freezing import HeldErrh
 from ...model.instance import Instance
+from ...network.nodes import dft_beams
 from ...support.values import Array
 
 _TINY = 1e-150
@@ -22,75 +27,98 @@ _REMOTE_AMPLITUDE = 0.4
 
 def channel_start(instance: Instance, rng: np.random.Generator, number: int) -> Precoders:
     """Beams along strong channel directions, of which `rng` picks some; not yet feasible."""
-    return from_beams(instance, _strong_beams(instance, rng, _LATER_ROUNDS if number else _FIRST_ROUNDS), rng)
+    beams = _strong_beams(instance, rng, _LATER_ROUNDS if number else _FIRST_ROUNDS)
+    return with_combiners(instance, from_beams(instance, beams, rng), rng)
 
 
 def _strong_beams(instance: Instance, rng: np.random.Generator, rounds: int) -> Array:
-    """[eRRH, tx, stream] at unit power: a few power iterations per stream, on what earlier streams leave free."""
-    users, errhs, rx, tx = instance.channels.shape
+    """[subband, eRRH, tx, stream] at unit power: a few power iterations per stream, on what earlier ones leave free.
+
+    All subbands begin from the same random beams, so that a flat channel is treated as one subcarrier is.
+    """
+    *stack, users, errhs, rx, tx = instance.channels.shape
     scale = np.sqrt(instance.power / instance.noise[:, None])[:, :, None, None]
-    channels = (instance.channels * scale).swapaxes(1, 2).reshape(users, rx, errhs * tx)
-    file_of_user = instance.wanted[:, 0] // instance.parts
+    channels = (instance.channels * scale).swapaxes(3, 4).reshape(*stack, users, rx, errhs * tx)
+    file_of_user, bands = instance.wanted[:, 0] // instance.parts, instance.subband_of_subcarrier[:, None]
     members = (file_of_user == np.arange(len(instance.files))[:, None]).astype(complex)
     multicast = (members.real.sum(axis=1) > 1)[:, None]
     counts = instance.streams.reshape(-1, instance.parts).sum(axis=1)
     first = np.cumsum(counts) - counts
-    beams = np.zeros((counts.sum(), errhs * tx), dtype=complex)
+    beams = np.zeros((instance.subbands, counts.sum(), errhs * tx), dtype=complex)
     for slot in range(counts.max()):
         streams = first + np.minimum(slot, counts - 1)
         allowed = np.repeat(instance.available[instance.subfile_of_stream[streams]], tx, axis=1)
-        beam = rng.standard_normal((len(counts), 2 * errhs * tx)).view(complex) * allowed
+        beam = (rng.standard_normal((len(counts), 2 * errhs * tx)).view(complex) * allowed)[None].repeat(len(beams), 0)
         back = adjoint(channels)
         for _ in range(rounds):
-            heard = channels @ beam[file_of_user][:, :, None]
-            gains = np.vecdot(heard[..., 0], heard[..., 0]).real + _TINY
+            heard = channels @ beam[bands, file_of_user, :, None]
+            gains = _by_subband(instance, np.vecdot(heard[..., 0], heard[..., 0]).real) + _TINY
             # Dividing by the gain favours a file's weakest user; keeping the old beam stops that from oscillating.
-            beam = _unit(members @ ((back @ heard)[..., 0] / gains[:, None]) * allowed + multicast * beam)
-        heard = (channels @ beam[file_of_user][:, :, None])[..., 0]
+            pulls = _by_subband(instance, (back @ heard)[..., 0]) / gains[..., None]
+            beam = _unit(members @ pulls * allowed + multicast * beam)
+        heard = (channels @ beam[bands, file_of_user, :, None])[..., 0]
         weakest = np.full(len(counts), np.inf)
-        np.minimum.at(weakest, file_of_user, np.vecdot(heard, heard).real)
-        beams[streams[slot < counts]] = (beam * (weakest[:, None] + _TINY) ** _GAIN_EXPONENT)[slot < counts]
-        direction = _unit(heard)[:, :, None]
+        np.minimum.at(weakest, file_of_user, np.vecdot(heard, heard).real.mean(axis=(0, 1)))
+        beams[:, streams[slot < counts]] = (beam * (weakest[:, None] + _TINY) ** _GAIN_EXPONENT)[:, slot < counts]
+        direction = _unit(heard)[..., None]
         channels = channels - 0.98 * direction * (adjoint(direction) @ channels)
-    by_errh = beams.T.reshape(errhs, tx, -1)
-    levels = np.linalg.norm(by_errh, axis=(1, 2))[:, None, None] + _TINY
+    by_errh = beams.swapaxes(1, 2).reshape(len(beams), errhs, tx, -1)
+    levels = np.sqrt(instance.subband_shares @ (abs(by_errh) ** 2).sum(axis=(2, 3)))[:, None, None] + _TINY
     return by_errh / (levels**_LEVELLING * levels.max() ** (1 - _LEVELLING))
 
 
+def _by_subband(instance: Instance, per_draw: Array) -> Array:
+    """[subband, ...]: the sums of [sample, subcarrier, ...] values."""
+    return np.add.reduceat(per_draw.sum(axis=0), instance.subband_edges[:-1])
+
+
 def _unit(rows: Array) -> Array:
-    return rows / np.sqrt(np.vecdot(rows, rows).real + _TINY**2)[:, None]
+    return rows / np.sqrt(np.vecdot(rows, rows).real + _TINY**2)[..., None]
 
 
 def from_beams(instance: Instance, beams: Array, rng: np.random.Generator) -> Precoders:
-    """A design whose eRRHs send roughly these [eRRH, tx, stream] beams, given at unit power."""
+    """A design whose eRRHs send roughly these [subband, eRRH, tx, stream] beams, given at unit power."""
     design = Precoders([], [], [])
     for number, errh in enumerate(instance.errhs):
-        wanted = beams[number, : errh.antennas] * np.sqrt(errh.power)
-        analog = fitted_analog(errh.wiring(), wanted, rng) if instance.hybrid else np.eye(errh.antennas, dtype=complex)
-        inverse_gram = np.linalg.inv(adjoint(analog) @ analog + 1e-6 * np.eye(analog.shape[1]))
+        wanted = beams[:, number, : errh.antennas] * np.sqrt(errh.power)
+        if not instance.hybrid:
+            analog = inverse_gram = np.eye(errh.antennas, dtype=complex)
+        else:
+            analog = np.array(errh.analog) if isinstance(errh, HeldErrh) else fitted_analog(errh.wiring(), wanted, rng)
+            inverse_gram = np.linalg.inv(adjoint(analog) @ analog + 1e-6 * np.eye(analog.shape[1]))
         is_remote = instance.quantized[instance.subfile_of_stream, number]
-        wanted[:, is_remote] *= _REMOTE_AMPLITUDE
+        wanted[..., is_remote] *= _REMOTE_AMPLITUDE
         # White, and too fine: making the point feasible raises it to what the fronthaul allows.
-        noise = (
-            inverse_gram
-            * np.vdot(wanted[:, is_remote], wanted[:, is_remote]).real
-            * 2.0 ** -min(errh.fronthaul + 6, 30.0)
-        )
+        noise = (abs(wanted[..., is_remote]) ** 2).sum(axis=(1, 2)) * 2.0 ** -min(errh.fronthaul + 6, 30.0)
         design.analog.append(analog)
         design.digital.append(inverse_gram @ (adjoint(analog) @ wanted))
-        design.quantization.append(noise)
+        design.quantization.append(inverse_gram * noise[:, None, None])
     return design
 
 
+def with_combiners(instance: Instance, precoders: Precoders, rng: np.random.Generator) -> Precoders:
+    """The design with combiners, if the instance has any, that gather each user's own streams."""
+    combiners = []
+    if instance.hybrid_receivers:
+        heard, _ = formulas.arriving(instance, precoders, instance.channels)
+        for user, (antennas, chains) in enumerate(instance.combiner_shapes):
+            own = heard[:, :, user, :antennas][..., np.isin(instance.subfile_of_stream, instance.wanted[user])]
+            wiring, own = np.ones((antennas, chains), dtype=bool), own.reshape(-1, *own.shape[2:])
+            combiners.append(fitted_analog(wiring, own, rng) if chains < antennas else dft_beams(antennas, chains))
+    return replace(precoders, combiners=combiners)
+
+
 def fitted_analog(wiring: Array, beams: Array, rng: np.random.Generator) -> Array:
-    """Phase shifters whose columns nearly span the strongest of the beams."""
+    """Phase shifters whose columns nearly span the strongest of the (subband, antennas, stream) beams."""
     # Weak beams are for strong users, and must not be left out for that.
-    beams = beams / (np.linalg.norm(beams, axis=0) + _TINY) ** 0.5
+    beams = beams / (np.sqrt((abs(beams) ** 2).sum(axis=1).mean(axis=0)) + _TINY) ** 0.5
+    faint = 1e-3 * abs(beams).max() + _TINY
+    beams = beams.swapaxes(0, 1).reshape(len(wiring), -1) / np.sqrt(len(beams))
     spread = rng.standard_normal((len(wiring), 2 * wiring.shape[1])).view(complex)
-    covariance = beams @ (adjoint(beams) @ spread)
     if not wiring.all():
+        covariance = beams @ (adjoint(beams) @ spread)
         for _ in range(4):
             covariance = beams @ (adjoint(beams) @ (wiring * np.exp(1j * np.angle(covariance))))
         return wiring * np.exp(1j * np.angle(covariance))
-    padded = np.hstack([beams, spread * (1e-3 * abs(beams).max() + _TINY)])
-    return np.exp(1j * np.angle(np.linalg.svd(padded, full_matrices=False)[0][:, : wiring.shape[1]]))
+    directions = np.linalg.svd(np.hstack([beams, spread * faint]), full_matrices=False)[0]
+    return np.exp(1j * np.angle(directions[:, : wiring.shape[1]]))

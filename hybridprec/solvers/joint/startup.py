@@ -53,6 +53,7 @@ def _fill_cache() -> None:
 
 
 def tiny_solve() -> None:
-    options = Options(max_iterations=1)
-    tiny = random_network(errhs=1, users=1, antennas=2, user_antennas=2)
+    """Reaches every entry point of the kernels."""
+    options = Options(transfer="hard", max_iterations=1)
+    tiny = random_network(errhs=1, users=1, antennas=2, user_antennas=2, cache_fraction=0)
     run_joint(Instance.of(tiny, options), options, Monitor(), warm=[], fresh=1)

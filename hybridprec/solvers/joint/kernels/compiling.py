@@ -18,8 +18,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _compiled: Any = partial(numba.njit, fastmath={"reassoc", "contract", "arcp", "nsz"}, error_model="numpy")
 
 
-# A literal 0 would make Numba compile a second copy of the kernel that it is passed to.
+# A literal would make Numba compile a second copy of the kernel that it is passed to.
 ZERO: Any = np.int64(0)
+TRUE: Any = np.True_
 
 
 def kernel(function: Function) -> Function:

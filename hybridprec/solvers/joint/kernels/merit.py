@@ -6,9 +6,10 @@ import numpy as np
 
 from ....support.values import Array
 from .compiling import kernel
-from .structures import Layout, State
-from .subproblem import slacks
-from .vectors import assign, inner
+from .curvature import power_level, power_worth
+from .structures import Layout, Programme, State, Workspace
+from .targets import gain_of, gain_slopes, settle
+from .vectors import assign, inner, mean
 
 # How fast prices follow the multipliers, which jump as constraints enter and leave the active set.
 _PRICE_GAIN = 0.2
@@ -19,12 +20,22 @@ _PENALTY_MARGIN = 1.5
 
 
 @kernel
-def standing(layout: Layout, values: Array, targets: Array) -> Array:
-    """[row + 1]: by how much the targets break each constraint, and then the objective's target."""
-    result, slack = np.empty(len(values) + 1), slacks(layout, values, targets)
-    for row in range(len(values)):
+def underrated(layout: Layout, measures: Array, caution: float) -> Array:
+    """The measures that steps work with. Steps that aim exactly at a demand would nearly always just miss it."""
+    result = np.empty(len(measures))
+    for place in range(len(measures)):
+        result[place] = measures[place] * (1 - caution * layout.is_reward[place])
+    return result
+
+
+@kernel
+def standing(programme: Programme, measures: Array, targets: Array) -> Array:
+    """[row + 1]: by how much the targets break each row, and then their gain. Their factors are settled."""
+    slack = settle(programme, measures, targets)
+    result = np.empty(len(slack) + 1)
+    for row in range(len(slack)):
         result[row] = 0.0 if slack[row] >= 0 else -slack[row]  # keeps NaN, so that such a point is refused
-    result[-1] = targets[-1]
+    result[-1] = gain_of(programme, targets)
     return result
 
 
@@ -35,34 +46,31 @@ def merit(record: Array, penalties: Array) -> float:
 
 
 @kernel
-def guess_prices(layout: Layout, sinr: Array, state: State) -> None:
+def guess_prices(layout: Layout, programme: Programme, work: Workspace, state: State) -> None:
     """Before any subproblem: users count alike, and power is worth what it adds to their rates."""
-    users, errhs, rate_rows = len(layout.own_streams), len(layout.chains), len(layout.subfile_of_row)
-    total = 0.0
-    for term in range(len(sinr)):
-        total += sinr[term] / (1 + sinr[term]) / users
-    for row in range(layout.curved_rows):
-        state.prices[row] = 1 / users if row < rate_rows else min(0.3, total) / errhs
+    prices, errhs, slopes = state.prices, len(layout.chains), gain_slopes(programme, state.targets)
+    for rate in range(layout.first_power):
+        prices[rate] = 1 / len(layout.own_streams)
+    worth, scale = power_worth(layout, work.signals, prices), 0.0
+    for target in range(len(slopes)):
+        scale += max(slopes[target], 0.0)
+    for place in range(layout.first_power, len(prices)):
+        prices[place] = min(0.3, worth) / errhs
     for row in range(len(layout.power_limits)):
-        state.prices[rate_rows + row] = total / errhs * layout.power_limits[row]
-    assign(state.penalties, 1.0, state.prices)
+        prices[layout.first_power + row] = worth / errhs * layout.power_limits[row] / power_level(layout, work.measures)
+    assign(prices, scale if scale > 0 else 1 / worth, prices)
+    for row in range(len(state.penalties)):
+        for place in range(len(prices)):
+            state.penalties[row] += prices[place] * abs(programme.on_measures[row, place])
 
 
 @kernel
-def follow_multipliers(layout: Layout, state: State) -> None:
-    """Move the prices and the penalties toward the last subproblem's multipliers."""
-    rate_rows = len(layout.subfile_of_row)
-    least = _LEAST_RATE_PRICE * mean(state.multipliers[:rate_rows])
+def follow_multipliers(layout: Layout, state: State, worths: Array) -> None:
+    """Move the prices and the penalties toward the last subproblem's multipliers. `worths` sums those by measure."""
+    least = _LEAST_RATE_PRICE * mean(worths[: layout.first_power])
+    for place in range(len(worths)):
+        wanted = abs(worths[place]) + (least if place < layout.first_power else 0.0)
+        state.prices[place] += _PRICE_GAIN * (wanted - state.prices[place])
     for row in range(len(state.multipliers)):
-        multiplier = state.multipliers[row]
-        state.prices[row] += _PRICE_GAIN * (multiplier + (least if row < rate_rows else 0.0) - state.prices[row])
-        wanted = _PENALTY_MARGIN * multiplier
+        wanted = _PENALTY_MARGIN * state.multipliers[row]
         state.penalties[row] = max(wanted, (state.penalties[row] + wanted) / 2)
-
-
-@kernel
-def mean(values: Array) -> float:
-    total = 0.0
-    for place in range(len(values)):
-        total += values[place]
-    return total / len(values)

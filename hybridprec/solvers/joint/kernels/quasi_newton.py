@@ -1,4 +1,4 @@
-"""Limited-memory BFGS on top of the metric, for all constraints' gradients at once. B is the estimate."""
+"""Limited-memory BFGS on top of the metric, for all measures' gradients at once. B is the estimate."""
 
 from __future__ import annotations
 
@@ -27,18 +27,18 @@ def _slot(memory: Memory, age: int) -> int:
 
 
 @kernel
-def project(memory: Memory, jacobian: Array) -> tuple[Array, Array]:
-    """The first loop of the BFGS recursion for all rows at once: its [row, pair] coefficients, and what it leaves.
+def project(memory: Memory, jacobian: Array, projected: Array) -> Array:
+    """The first loop of the BFGS recursion for all rows: its [row, pair] coefficients. `projected` gets the rest.
 
     The Jacobian's spare last row takes the newest change of the gradient along, to scale the metric by.
     """
     coefficients = product(jacobian, memory.steps.T)
     _solve_triangular(memory, coefficients)
-    projected = product(coefficients, memory.changes)
+    np.dot(coefficients, memory.changes, projected)
     for row in range(len(jacobian) - 1):
         accumulate(projected[row], -1.0, jacobian[row])  # negated, which saves a pass
     assign(projected[-1], 1.0, memory.changes[_slot(memory, ZERO)])
-    return coefficients, projected
+    return coefficients
 
 
 @kernel
@@ -60,9 +60,9 @@ def response_of(memory: Memory, coefficients: Array, projected: Array, solved: A
 
 
 @kernel
-def direction_of(memory: Memory, coefficients: Array, solved: Array, scale: float, multipliers: Array) -> Array:
-    """The recursion's second loop: B^-1 J^T multipliers."""
-    direction, weights = combination(multipliers, solved[:-1]), combination(multipliers, coefficients[:-1])
+def direction_of(memory: Memory, coefficients: Array, solved: Array, scale: float, worths: Array) -> Array:
+    """The recursion's second loop: B^-1 J^T worths."""
+    direction, weights = combination(worths, solved[:-1]), combination(worths, coefficients[:-1])
     assign(direction, -scale, direction)
     for age in range(_stored(memory) - 1, -1, -1):
         pair = _slot(memory, age)

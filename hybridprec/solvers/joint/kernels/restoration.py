@@ -1,4 +1,4 @@
-"""Make any point feasible without disturbing the nulls that its beams have formed."""
+"""Make any point feasible without disturbing the nulls that its beams have formed, and measure it."""
 
 from __future__ import annotations
 
@@ -6,64 +6,83 @@ import numpy as np
 
 from ....support.values import Array
 from .compiling import ZERO, kernel
-from .functions import constraint_values, load_and_slopes, mix_digital, power_use, quantizer_covariances, unpack
+from .receivers import decode, propagate, unpack_combiner, whiten_own_streams
+from .small_matrices import clear
 from .structures import Layout, Signals
-from .vectors import assign
+from .transmitters import add_powers, block_of, load_and_slopes, transmit, unpack
 
 
 @kernel
-def restore_and_evaluate(layout: Layout, point: Array, signals: Signals) -> Array:
-    """Move the point into the fronthaul and power limits, and return the constraints' values there."""
-    unpack(layout, point, signals)
-    loads = np.zeros(len(layout.ranks))
-    for errh in range(len(loads)):
+def measure(layout: Layout, point: Array, signals: Signals, measures: Array, restore: bool) -> None:
+    """Fill the measures at the point. `restore` first moves it into the fronthaul and the ceilings."""
+    clear(measures)
+    errhs, bands = len(layout.chains), len(layout.shares)
+    for errh in range(errhs):
+        unpack(layout, point, signals, errh)
         if layout.ranks[errh] > 0:
-            loads[errh] = _coarsen_quantizer(layout, point, signals, errh)
-    use = power_use(layout, signals)
+            capacity = layout.capacities[errh] if restore else np.inf
+            measures[layout.load_at[errh]], log_scale = _coarseness_within(layout, signals, errh, capacity)
+            if log_scale > 0:
+                _scale_columns(layout, point, signals, errh, layout.streams, np.exp(log_scale / 2))
+        transmit(layout, signals, errh)
+    for band in range(bands):
+        add_powers(layout, signals, band, measures)
     worst = 1.0
-    for row in range(len(use)):
-        worst = max(worst, use[row])
+    for place in range(len(measures)):
+        if restore and layout.is_ceiling[place]:
+            worst = max(worst, measures[place])
     if worst > 1:
-        factor = 1 / np.sqrt(worst)
         # One factor for all eRRHs: separate ones would undo the interference that they cancel for each other.
-        for errh in range(len(loads)):
-            _scale_columns(layout, point, signals, errh, ZERO, factor)
-        sent = signals.sent.flat
-        for place in range(signals.sent.size):
-            sent[place] *= factor
-        assign(use, 1 / worst, use)
-    return constraint_values(layout, signals, use, loads)
+        for errh in range(errhs):
+            _scale_columns(layout, point, signals, errh, ZERO, 1 / np.sqrt(worst))
+        _scale(signals.digital, 1 / np.sqrt(worst))
+        _scale(signals.sent, 1 / np.sqrt(worst))
+        for place in range(layout.first_power, len(measures)):
+            if layout.is_ceiling[place] or layout.is_reward[place]:
+                measures[place] /= worst
+    for user in range(len(layout.own_streams)):
+        unpack_combiner(layout, point, signals, user)
+    for band in range(bands):
+        for draw in range(layout.first_draw[band], layout.first_draw[band + 1]):
+            propagate(layout, signals, band, draw)
+            for user in range(len(layout.own_streams)):
+                decode(layout, signals, draw, user, whiten_own_streams(layout, signals, draw, user), measures)
 
 
 @kernel
-def _coarsen_quantizer(layout: Layout, point: Array, signals: Signals, errh: int) -> float:
-    """Raise the quantization noise until the fronthaul suffices, and return the load."""
-    signal, noise = quantizer_covariances(layout, signals, errh)
-    capacity, log_scale, load = layout.offsets[layout.fronthaul_row[errh]], 0.0, 0.0
+def _coarseness_within(layout: Layout, signals: Signals, errh: int, capacity: float) -> tuple[float, float]:
+    """The load, and the log of the factor on all bands' quantization noise that keeps it within the capacity."""
+    log_scale, load = 0.0, 0.0
     # The load is convex and falling in the noise's log scale, so Newton's steps approach the root from one side.
     for _attempt in range(60):
-        load, signal_slope, _ = load_and_slopes(signal, noise, np.exp(log_scale))
+        load, slope = 0.0, 0.0
+        for band in range(len(layout.shares)):
+            band_load, band_slope, _, _ = load_and_slopes(layout, signals, band, errh, np.exp(log_scale))
+            load += layout.shares[band] * band_load
+            slope += layout.shares[band] * band_slope
         if not load > capacity * (1 + 1e-10) + 1e-14:
             break
-        slope = 0.0
-        for row in range(len(signal)):
-            for column in range(len(signal)):
-                slope += (signal_slope[row, column] * signal[column, row]).real
         # Near the least distortion the load is flat, and a whole step would overshoot by far.
         excess = load - capacity
-        log_scale += min(excess / max(slope, 1e-300), max(excess / len(signal), 2.0))
-    if log_scale > 0:
-        _scale_columns(layout, point, signals, errh, layout.streams, np.exp(log_scale / 2))
-    return load
+        log_scale += min(excess / max(slope, 1e-300), max(excess / layout.ranks[errh], 2.0))
+    return load, log_scale
 
 
 @kernel
 def _scale_columns(layout: Layout, point: Array, signals: Signals, errh: int, first: int, factor: float) -> None:
-    for column in range(first, layout.entry_at.shape[1]):
-        at = layout.entry_at[errh, column]
-        if at >= 0:
-            for row in range(layout.ranks[errh] if layout.quantized[errh, column] else layout.chains[errh]):
-                signals.entries[errh, row, column] *= factor
-                point[at + 2 * row] *= factor
-                point[at + 2 * row + 1] *= factor
-    mix_digital(layout, signals, errh)
+    for band in range(len(layout.shares)):
+        block, entries = block_of(layout, point, band), signals.entries[band, errh]
+        for column in range(first, entries.shape[1]):
+            at = layout.entry_at[errh, column]
+            if at >= 0:
+                for row in range(layout.ranks[errh] if layout.quantized[errh, column] else layout.chains[errh]):
+                    entries[row, column] *= factor
+                    block[at + 2 * row] *= factor
+                    block[at + 2 * row + 1] *= factor
+
+
+@kernel
+def _scale(array: Array, factor: float) -> None:
+    flat = array.flat
+    for place in range(array.size):
+        flat[place] *= factor

@@ -3,8 +3,12 @@
 Nodes of different sizes are padded with zeros to the largest. An eRRH's "columns" are all streams and then its own
 quantization noise sources; a user's columns are all streams and then every eRRH's noise sources.
 
-An eRRH sends `analog @ digital`. A column of `digital` that the eRRH precodes itself is a column of `entries`. A
-quantized stream's column, or a noise source's, is `mixer @ entries[:rank, column]`.
+On each band an eRRH sends `analog @ digital`. A column of `digital` that the eRRH precodes itself is a column of
+`entries`. A quantized stream's column, or a noise source's, is `mixer @ entries[:rank, column]`.
+
+A "draw" is one sample of one subcarrier, and a band's draws are adjacent. On each draw, a "term" is one stream at one
+user who wants it, or after those one output of a limit. A subfile's rate is the sum of its terms' log(1 + SINR), each
+with the subfile's earlier streams removed. A limit's use is the sum of its terms' powers.
 """
 
 from __future__ import annotations
@@ -20,90 +24,122 @@ LEAST_DISTORTION = 1e-11
 
 
 class Layout(NamedTuple):
-    """One problem: its channels, where each variable sits in the real vector, and its constraints.
+    """One network: its channels, where each variable sits in the real vector, and what is measured at a point.
 
-    Constraint `row` reads `values[row] + offsets[row] + coupling[row] @ targets >= 0`. The targets are the subfile
-    rates and then the objective. The first `curved_rows` rows have `values` that depend on the variables: the rates
-    [user, part], the power limits, and the quantizing fronthaul links.
+    The vector holds the phases, and then one block of `band_size` variables for each band. The "measures" are means
+    over draws: the rates [user, part], the use of each power row and each limit, and the quantizers' loads.
     """
 
-    links: Array  # [eRRH, listener * rx, tx]: only the users who hear the eRRH
+    links: Array  # [draw, eRRH, listener * rx, tx]: only the users who hear the eRRH
     listeners: Array  # [eRRH, listener] -> user; -1 after the last
     rx: int
+    probes: Array  # [draw, eRRH, output, tx]: the limits' matrices
+    first_draw: Array  # [band + 1]
+    shares: Array  # [band]: of the draws
     analog: Array  # [eRRH, tx, chain]: used where the phases are not variables
+    combiners: Array  # [user, rx, chain]: likewise; no chains where receivers are fully digital
     chains: Array  # [eRRH]
     ranks: Array  # [eRRH]: the dimensions that its quantizer has; 0 without one
     subarrays: Array  # [eRRH, chain, 2]: the range of antennas that the chain drives
     quantized: Array  # [eRRH, column]
 
-    variables: int
+    phases: int
+    band_size: int
     phase_at: Array  # [eRRH, chain] -> first variable, or -1
-    mixer_at: Array  # [eRRH] -> first variable, one dimension after another, or -1
-    entry_at: Array  # [eRRH, column] -> first variable, or -1. A stream's entries at all eRRHs are adjacent.
+    combiner_at: Array  # [user] -> first variable, one chain after another, or -1
+    combiner_shapes: Array  # [user, 2]: antennas and chains
+    mixer_at: Array  # [eRRH] -> first variable in a band's block, one dimension after another, or -1
+    entry_at: Array  # [eRRH, column] -> likewise. A stream's entries at all eRRHs are adjacent.
 
     streams: int
     part_of_stream: Array  # [stream]
     own_streams: Array  # [user, 2]: the range of its file's streams
+    first_term: Array  # [user + 1]
+    hears: Array  # [eRRH, term]
     successive: bool
 
-    curved_rows: int
-    subfile_of_row: Array  # [rate row]
+    measure_of_term: Array  # [term]
+    first_power: int  # the measure after the rates
     power_rows: Array  # [power row, 3]: eRRH and range of antennas
     power_limits: Array  # [power row]
-    fronthaul_row: Array  # [eRRH] -> row, or -1
-    coupling: Array  # [row, target]
-    coupling_gram: Array  # [row, row]
+    load_at: Array  # [eRRH] -> measure, or -1
+    capacities: Array  # [eRRH]
+    is_reward: Array  # [measure]: more of it helps
+    is_ceiling: Array  # [measure]: it may not pass 1, and falls with the square of the signals
+
+    @property
+    def variables(self) -> int:
+        return self.phases + self.band_size * len(self.shares)
+
+
+class Programme(NamedTuple):
+    """What is asked of the measures. Row by row, `on_measures @ measures + on_targets @ targets + offsets >= 0`.
+
+    The "targets" are the subfile rates, and then the objective's factors, each bounded by its own rows. The score is
+    the product of the factors to their exponents.
+    """
+
+    on_measures: Array  # [row, measure]
+    on_targets: Array  # [row, target]
     offsets: Array  # [row]
+    factor_of_row: Array  # [row] -> factor, or -1
+    is_shared: Array  # [row]: a fronthaul that carries subfiles hard
+    is_demand: Array  # [row]: restoring a point does not meet it
+    exponents: Array  # [factor]
     caps: Array  # [subfile]
-    weights: Array  # [file]
+    subfile_of_rate: Array  # [rate measure]
 
 
 class Signals(NamedTuple):
-    """What evaluating one point leaves behind for its gradients.
-
-    A "term" is one stream at one user who wants it. A subfile's rate is the sum of its terms' log(1 + SINR), each
-    with the subfile's earlier streams removed.
-    """
+    """What evaluating one point leaves behind for its gradients."""
 
     analog: Array  # [eRRH, tx, chain]
-    mixers: Array  # [eRRH, chain, rank]
-    entries: Array  # [eRRH, chain, column]
-    digital: Array  # [eRRH, chain, column]
-    sent: Array  # [eRRH, tx, column]: analog @ digital
-    beams: Array  # [eRRH, listener * rx, chain]: links @ analog
-    heard: Array  # [user, column, rx]
-    floors: Array  # [user, rx, rx]: Cholesky factor of the covariance of all but the user's own file
-    first_term: Array  # [user + 1]
-    receivers: Array  # [term, rx]: MMSE filter, over sqrt(1 + SINR)
-    sinr: Array  # [term]
+    combiners: Array  # [user, rx, chain]
+    noises: Array  # [user, output, output]: the covariance of thermal noise behind the combiner
+    mixers: Array  # [band, eRRH, chain, rank]
+    entries: Array  # [band, eRRH, chain, column]
+    digital: Array  # [band, eRRH, chain, column]
+    sent: Array  # [band, eRRH, tx, column]: analog @ digital
+    beams: Array  # [draw, eRRH, listener * rx, chain]: links @ analog
+    heard: Array  # [draw, user, column, rx]
+    combined: Array  # [draw, user, column, output]: behind the combiner; `heard` itself without one
+    floors: Array  # [draw, user, output, output]: Cholesky factor of the covariance of all but the user's own file
+    filters: Array  # [draw, term, output]: MMSE filter, over sqrt(1 + SINR)
+    sinr: Array  # [draw, term]
     # Filled with the gradients:
-    pull: Array  # [term, column]: the term's gradient in a heard column is receiver * pull
-    at_antennas: Array  # [eRRH, term, tx]: links^H @ receiver
-    at_chains: Array  # [eRRH, term, chain]: beams^H @ receiver
+    receivers: Array  # [draw, term, rx]: combiner @ filter; `filters` itself without one
+    pull: Array  # [draw, term, column]: the term's gradient in a sent column is at_antennas * pull
+    at_antennas: Array  # [eRRH, draw * term, tx]: links^H @ receiver
+    at_chains: Array  # [eRRH, draw * term, chain]: beams^H @ receiver
 
     @classmethod
     def empty(cls, layout: Layout) -> Signals:
         errhs, tx, chains = layout.analog.shape
-        users, own_columns = len(layout.own_streams), layout.entry_at.shape[1]
+        (users, rx, outputs), draws, bands = layout.combiners.shape, len(layout.links), len(layout.shares)
+        own_columns, terms, decoded = layout.entry_at.shape[1], len(layout.measure_of_term), layout.first_term[-1]
         rank = own_columns - layout.streams
-        columns = layout.streams + errhs * rank
-        first_term = np.concatenate([[0], np.cumsum(layout.own_streams[:, 1] - layout.own_streams[:, 0])])
-        terms = first_term[-1]
+        heard = np.zeros((draws, users, layout.streams + errhs * rank, rx), complex)
+        receivers = np.zeros((draws, decoded, rx), complex)
+        at_antennas = np.zeros((errhs, draws, terms, tx), complex)
+        at_antennas[:, :, decoded:] = layout.probes.conj().swapaxes(0, 1)
         return cls(
             analog=layout.analog.copy(),
-            mixers=np.zeros((errhs, chains, rank), complex),
-            entries=np.zeros((errhs, chains, own_columns), complex),
-            digital=np.zeros((errhs, chains, own_columns), complex),
-            sent=np.zeros((errhs, tx, own_columns), complex),
-            beams=np.zeros((errhs, layout.links.shape[1], chains), complex),
-            heard=np.zeros((users, columns, layout.rx), complex),
-            floors=np.zeros((users, layout.rx, layout.rx), complex),
-            first_term=first_term,
-            receivers=np.zeros((terms, layout.rx), complex),
-            sinr=np.zeros(terms),
-            pull=np.zeros((terms, columns), complex),
-            at_antennas=np.zeros((errhs, terms, tx), complex),
-            at_chains=np.zeros((errhs, terms, chains), complex),
+            combiners=layout.combiners.copy(),
+            noises=np.eye(outputs or rx, dtype=complex)[None].repeat(users, axis=0),
+            mixers=np.zeros((bands, errhs, chains, rank), complex),
+            entries=np.zeros((bands, errhs, chains, own_columns), complex),
+            digital=np.zeros((bands, errhs, chains, own_columns), complex),
+            sent=np.zeros((bands, errhs, tx, own_columns), complex),
+            beams=np.zeros((*layout.links.shape[:3], chains), complex),
+            heard=heard,
+            combined=np.zeros((*heard.shape[:3], outputs), complex) if outputs else heard,
+            floors=np.zeros((draws, users, outputs or rx, outputs or rx), complex),
+            filters=np.zeros((draws, decoded, outputs), complex) if outputs else receivers,
+            sinr=np.zeros((draws, decoded)),
+            receivers=receivers,
+            pull=np.zeros((draws, terms, heard.shape[2]), complex),
+            at_antennas=at_antennas.reshape(errhs, -1, tx),
+            at_chains=np.zeros((errhs, draws * terms, chains), complex),
         )
 
 
@@ -115,24 +151,24 @@ class Metric(NamedTuple):
 
     phases: Array  # [phase variable]: a diagonal
     movable: Array  # [phase variable]: false holds the phase where it is
-    blocks: Array  # [eRRH, block, chain, chain]
-    nulls: Array  # [stream, its complex variable, term]: the directions in which it would interfere
-    stream_range: Array  # [stream, 2]: its variables
+    blocks: Array  # [band, eRRH, block, chain, chain]
+    nulls: Array  # [band, stream, its complex variable, direction]: where it would interfere
+    stream_range: Array  # [stream, 2]: its variables in a band's block
 
     @classmethod
-    def empty(cls, layout: Layout, terms: int) -> Metric:
-        errhs, _, chains = layout.analog.shape
+    def empty(cls, layout: Layout) -> Metric:
+        (errhs, _, chains), bands = layout.analog.shape, len(layout.shares)
         streams, rank = layout.streams, layout.entry_at.shape[1] - layout.streams
-        phases = (layout.subarrays[..., 1] - layout.subarrays[..., 0])[layout.phase_at >= 0].sum()
         rows = np.where(layout.quantized, layout.ranks[:, None], layout.chains[:, None])
-        sizes = 2 * (rows * (layout.entry_at >= 0))[:, :streams].sum(axis=0)
-        ends = np.cumsum(sizes) + (phases + 2 * layout.ranks @ layout.chains)
+        sizes = (rows * (layout.entry_at >= 0))[:, :streams].sum(axis=0)
+        ends = 2 * (np.cumsum(sizes) + layout.ranks @ layout.chains)
+        directions = min(layout.first_draw[1] * len(layout.measure_of_term), sizes.max())
         return cls(
-            phases=np.zeros(phases),
-            movable=np.ones(phases, bool),
-            blocks=np.zeros((errhs, 2 + 2 * rank, chains, chains), complex),
-            nulls=np.zeros((streams, sizes.max() // 2, terms), complex),
-            stream_range=np.column_stack([ends - sizes, ends]),
+            phases=np.zeros(layout.phases),
+            movable=np.ones(layout.phases, bool),
+            blocks=np.zeros((bands, errhs, 2 + 2 * rank, chains, chains), complex),
+            nulls=np.zeros((bands, streams, sizes.max(), directions), complex),
+            stream_range=np.column_stack([ends - 2 * sizes, ends]),
         )
 
 
@@ -155,43 +191,48 @@ class Workspace(NamedTuple):
 
     signals: Signals
     metric: Metric
-    values: Array  # [row]
-    jacobian: Array  # [curved row + 1, variable]; the last row is spare
+    measures: Array  # [measure]
+    jacobian: Array  # [measure + 1, variable]; the last row is spare
+    projected: Array  # likewise, inside the quasi-Newton recursion
+    solved: Array  # likewise
 
     @classmethod
     def empty(cls, layout: Layout) -> Workspace:
-        signals = Signals.empty(layout)
-        metric = Metric.empty(layout, len(signals.sinr))
-        return cls(signals, metric, np.zeros(len(layout.offsets)), np.zeros((layout.curved_rows + 1, layout.variables)))
+        measures = len(layout.is_reward)
+        jacobian, projected, solved = np.zeros((3, measures + 1, layout.variables))
+        return cls(Signals.empty(layout), Metric.empty(layout), np.zeros(measures), jacobian, projected, solved)
 
 
 class State(NamedTuple):
     """One search between steps."""
 
     point: Array
-    targets: Array  # [target]: the rates that the search aims at, which the point may not support yet
+    targets: Array  # [target]: what the search aims at, which the point may not support yet
     multipliers: Array  # [row], of the last subproblem
-    prices: Array  # [row]: multipliers averaged over steps, for the metric
+    prices: Array  # [measure]: multipliers averaged over steps, for the metric
     penalties: Array  # [row], for the line search
     sharing: Array  # [row]: multipliers of the last programme that shared the fronthaul
-    recent: Array  # [step, row + 1]: the violations and the objective target of the last few points, in a ring
+    recent: Array  # [step, row + 1]: the standings of the last few points, in a ring
+    caution: Array  # [1]: the share by which rewards are underrated, so that points meet the demands
     best_point: Array
-    best_targets: Array  # the rates that the best point delivers
-    steps: Array  # [1]: taken so far
+    best_targets: Array  # what the best point delivers
+    best_score: Array  # [1]; below zero until a point has met the demands
+    steps: Array  # [1]: taken so far; -1 until the start has been evaluated
 
     @classmethod
-    def at(cls, layout: Layout, point: Array, recent: int) -> State:
-        rows, targets = layout.coupling.shape
-        by_row = np.zeros((4, rows))
+    def at(cls, programme: Programme, point: Array, recent: int) -> State:
+        (rows, targets), measures = programme.on_targets.shape, programme.on_measures.shape[1]
         return cls(
-            point,
-            np.zeros(targets),
-            by_row[0],
-            by_row[1],
-            by_row[2],
-            by_row[3],
-            np.zeros((recent, rows + 1)),
-            point.copy(),
-            np.full(targets, -1.0),
-            np.zeros(1, np.int64),
+            point=point,
+            targets=np.zeros(targets),
+            multipliers=np.zeros(rows),
+            prices=np.zeros(measures),
+            penalties=np.zeros(rows),
+            sharing=np.zeros(rows),
+            recent=np.zeros((recent, rows + 1)),
+            caution=np.zeros(1),
+            best_point=point.copy(),
+            best_targets=np.zeros(targets),
+            best_score=np.array([-1.0]),
+            steps=np.array([-1], np.int64),
         )

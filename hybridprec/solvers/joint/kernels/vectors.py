@@ -47,3 +47,11 @@ def combination(weights: Array, rows: Array) -> Array:
         if weights[row] != 0:
             accumulate(result, weights[row], rows[row])
     return result
+
+
+@kernel
+def mean(values: Array) -> float:
+    total = 0.0
+    for place in range(len(values)):
+        total += values[place]
+    return total / len(values)
