@@ -72,8 +72,10 @@ def keep_on_disk(dispatcher: Any) -> None:
         announce(_cannot_keep(OSError("no file can be made there")))
     finally:
         config["CACHE_DIR"] = previous
-    with suppress(AttributeError):  # should these internals change, Numba's own cache serves unchecked
-        dispatcher._cache._cache_file = _CheckedFiles(dispatcher._cache._cache_file)
+    with suppress(AttributeError, TypeError):  # should these internals change, Numba's own cache serves unchecked
+        # Numba would keep them by the source's path and time, though the folder's name already stands for its content.
+        files = type(dispatcher._cache._cache_file)(str(folder), dispatcher._cache._impl.filename_base, "")
+        dispatcher._cache._cache_file = _CheckedFiles(files)
         if folder not in Path(dispatcher.stats.cache_path).parents:
             dispatcher._cache.disable()  # Numba went elsewhere, where it would miss changes to the inner kernels
             announce(_cannot_keep(OSError("Numba does not use that folder")))
@@ -124,9 +126,9 @@ def cache_folder() -> Path | None:
     Machines that share a home folder get one for each type of processor.
     """
     here = Path(__file__).resolve().parent
-    digest = hashlib.sha256(f"{here} {sys.version} {numba.__version__} {_processor()}".encode())
+    digest = hashlib.sha256(f"{__package__} {sys.version} {numba.__version__} {_processor()}".encode())
     for source in sorted(here.glob("*.py")):
-        digest.update(source.read_bytes() + str(source.stat().st_mtime_ns).encode())
+        digest.update(source.read_bytes())
     for root in _cache_roots():
         folder = root / digest.hexdigest()[:16]
         try:
