@@ -202,7 +202,7 @@ class Builder:
         """Whether the expansion point, delivering these [subfile] rates, meets the added constraints."""
         self.build()
         ((variable, directions),) = self._rates.subfiles.slopes.items()
-        variable.value = directions @ rates + self._rates.minimum.slopes[variable] * self._unit.objective(rates)
+        variable.value = directions @ rates + self._rates.minimum.slopes[variable] * self._unit.min_rate(rates)
         return added.all_hold(self._added(), self._own_variables, backend)
 
     def _solved_rates(self) -> Array:

@@ -32,7 +32,7 @@ class Receiver(NamedTuple):
 def mmse_receivers(instance: Instance, point: Precoders) -> list[Receiver]:
     """A receiver for every user and each of its subfiles. The instance must have unit noise."""
     receivers = []
-    for user, (streams, floor) in enumerate(zip(*formulas.received(instance, point))):
+    for user, (streams, floor) in enumerate(zip(*(each[0, 0] for each in formulas.received(instance, point)))):
         for part, subfile in enumerate(instance.wanted[user].tolist()):
             signal, others = streams[:, instance.columns[subfile]], streams[:, instance.interferes[user, part]]
             matched = adjoint(np.linalg.solve(floor + others @ adjoint(others), signal))
@@ -47,5 +47,5 @@ def mmse_receivers(instance: Instance, point: Precoders) -> list[Receiver]:
 def filtered_channels(instance: Instance, receivers: list[Receiver], errh: int) -> Array:
     """(all filters' outputs, antennas): how that eRRH's antennas reach the receivers."""
     antennas = instance.errhs[errh].antennas
-    rows = [receiver.filter @ instance.channels[receiver.user, errh, :, :antennas] for receiver in receivers]
+    rows = [receiver.filter @ instance.channels[0, 0, receiver.user, errh, :, :antennas] for receiver in receivers]
     return np.vstack([np.zeros((0, antennas)), *rows])

@@ -22,7 +22,8 @@ def read_reference(name: str) -> tuple[Builder, float]:
         options = groups.read_options(file["options"], list(net.errhs))
         errhs = [groups.read_fields(errh) for errh in groups.numbered(file["point"])]
         solve = groups.read_fields(file["solve"])
-    point = named(Instance.of(net, options), Precoders(*([errh[key] for errh in errhs] for key in Precoders._fields)))
+    by_subband = ([errh[key][None] for errh in errhs] for key in ("digital", "quantization"))
+    point = named(Instance.of(net, options), Precoders([errh["analog"] for errh in errhs], *by_subband))
     return getattr(subproblems, solve["builder"])(net, point, **vars(options)), solve["optimal_value"]
 
 

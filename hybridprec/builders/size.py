@@ -39,7 +39,7 @@ class Size(NamedTuple):
 def quantizer_ranks(instance: Instance, point: Precoders) -> list[int]:
     """[eRRH]: about how many directions the quantized signal and its noise occupy."""
     ranks = []
-    for errh, (_, digital, covariance) in enumerate(zip(*point)):
+    for errh, (_, (digital,), (covariance,)) in enumerate(point.by_errh()):
         remote = digital[:, instance.quantized[instance.subfile_of_stream, errh]]
         powers = np.linalg.eigvalsh(remote @ remote.conj().T + covariance) if covariance.any() else np.zeros(1)
         ranks.append(int((powers > 1e-10 * powers[-1]).sum()))

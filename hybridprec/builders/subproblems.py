@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,11 @@ class DigitalBuilder(Builder):
     def _precoders(self) -> Precoders:
         streams = len(self._unit.subfile_of_stream)
         digital, factors = zip(*(np.hsplit(each.baseband.value, [streams]) for each in self._transmitters))
-        return Precoders(self._point.analog, list(digital), [factor @ formulas.adjoint(factor) for factor in factors])
+        return Precoders(
+            self._point.analog,
+            [each[None] for each in digital],
+            [(factor @ formulas.adjoint(factor))[None] for factor in factors],
+        )
 
 
 class AnalogBuilder(Builder):
@@ -65,7 +70,7 @@ class AnalogBuilder(Builder):
 
     def _precoders(self) -> Precoders:
         turns = [np.exp(1j * each.phase_steps.value) for each in self._transmitters if each.phase_steps]
-        return self._point._replace(analog=[analog * turn for analog, turn in zip(self._point.analog, turns)])
+        return replace(self._point, analog=[analog * turn for analog, turn in zip(self._point.analog, turns)])
 
 
 class DigitalHardBuilder(DigitalBuilder):

@@ -61,9 +61,9 @@ class Transmitter:
 
 def with_free_phases(instance: Instance, point: Precoders, errh: int, radius: float) -> Transmitter:
     """F + j F * delta, the first-order expansion of the analog precoder in its phases; the rest is fixed."""
-    analog, digital, covariance = (matrices[errh] for matrices in point)
+    analog, (digital,), (covariance,) = list(point.by_errh())[errh]
     baseband = np.hstack([digital, _factor(covariance)])
-    is_free = instance.errhs[errh].wiring() & baseband.any(axis=1) & (instance.errhs[errh].phase_bits is None)
+    is_free = instance.errhs[errh].wiring() & baseband.any(axis=1) & instance.errhs[errh].has_free_phases
     steps = Affine.along(f"phases[{errh}]", np.zeros(analog.shape), radius * _unit_matrices(is_free))
     expanded = steps * (1j * analog) + analog
     same_covariance = adjoint(np.linalg.qr(adjoint(baseband)).R)
@@ -79,7 +79,7 @@ def with_free_baseband(instance: Instance, point: Precoders, errh: int, heard: A
         heard: the only combinations of the antennas that matter beside the total power, if that is so. Streams that
             are not quantized then stay in their span, which holds an optimum.
     """
-    analog, digital, covariance = (matrices[errh] for matrices in point)
+    analog, (digital,), (covariance,) = list(point.by_errh())[errh]
     beams, gains, mixer = _truncated_svd(analog, _NEGLIGIBLE_ANALOG)
     # In the coordinates of the orthonormal beams, power is a plain squared norm.
     to_beams, to_chains = gains[:, None] * mixer, adjoint(mixer) / gains

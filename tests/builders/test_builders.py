@@ -125,7 +125,7 @@ def test_a_digital_answer_is_feasible_before_it_is_restored_and_keeps_its_promis
     net = uneven(seed=2)
     builder = kind(net, point_on(net, transfer=transfer))
     promised, raw = builder.solve(), builder._precoders()
-    assert (formulas.powers(raw) <= 1 + 1e-7).all()
+    assert (formulas.powers(builder._unit, raw) <= 1 + 1e-7).all()
     assert (formulas.quantization_loads(builder._unit, raw) <= builder._unit.fronthaul + 1e-7).all()
     result = hp.evaluate(net, builder.design(), transfer=transfer)
     assert result.feasible and result.min_rate >= promised - 1e-7

@@ -205,8 +205,8 @@ class TestPolish:
     def test_a_rough_design_gains_within_the_budget(self):
         rough = alternating(uneven(), max_iterations=1)
         result = polished(rough, prices=np.ones((2, 2)))
-        assert result.polish_gain == result.rate - rough.min_rate > 0.1
-        assert result.history[0] == rough.min_rate and result.history[-1] == result.rate
+        assert result.polish_gain == result.score - rough.min_rate > 0.1
+        assert result.history[0] == rough.min_rate and result.history[-1] == result.score
         assert (result.status, result.backend, result.iterations) == (hp.Status.CONVERGED, "cvxopt", 12)
         assert result.prices.all() and "before the paper's stopping rule held" in result.notes[0]
         assert not feasibility.violations(result.instance, result.precoders, result.rates)
@@ -216,7 +216,7 @@ class TestPolish:
     def test_joint_designs_are_never_made_worse(self, case, transfer, precoder):
         joint = hp.solve(uneven(**AWKWARD[case]), transfer, precoder, method="joint", starts=1)
         result = polished(joint)
-        assert result.rate >= joint.min_rate and result.polish_gain == result.rate - joint.min_rate
+        assert result.score >= joint.min_rate and result.polish_gain == result.score - joint.min_rate
         assert not any("could not solve" in note for note in result.notes)
         assert not feasibility.violations(result.instance, result.precoders, result.rates)
 
@@ -224,9 +224,9 @@ class TestPolish:
         rough = alternating(tiny(), max_iterations=1)
         on_grid = replace(rough, network=tiny(phase_bits=2))
         instance, precoders = instance_of(on_grid.network, on_grid)
-        rounded = precoders._replace(analog=[instance.errhs[0].analog_from(np.angle(precoders.analog[0]))])
+        rounded = replace(precoders, analog=[instance.errhs[0].analog_from(np.angle(precoders.analog[0]))])
         result = polished(on_grid, precoders=feasibility.restored(instance, rounded), rates=np.zeros(2))
-        assert result.rate > 0 and np.array_equal(result.precoders.analog[0], rounded.analog[0])
+        assert result.score > 0 and np.array_equal(result.precoders.analog[0], rounded.analog[0])
 
     def test_it_says_why_it_did_not_run(self, monkeypatch):
         rough = alternating(tiny(), max_iterations=1)
@@ -239,7 +239,7 @@ class TestPolish:
         rough = alternating(tiny(), max_iterations=1)
         interrupt_at_call(monkeypatch, 1, ArithmeticError("singular"))
         result = polished(rough)
-        assert (result.status, result.rate, result.polish_gain) == (hp.Status.CONVERGED, rough.min_rate, 0)
+        assert (result.status, result.score, result.polish_gain) == (hp.Status.CONVERGED, rough.min_rate, 0)
         assert "singular" in result.notes[0]
 
     def test_an_interrupt_keeps_what_was_gained(self, monkeypatch):

@@ -71,14 +71,14 @@ def _turn_phases(stepper: Stepper, origin: Point, radius: float) -> tuple[Point,
 def _extrapolated(instance: Instance, old: Precoders, new: Precoders, weight: float) -> Precoders:
     """`new + weight * (new - old)`, in the phases and in coordinates that keep the fronthaul load smooth."""
     ahead = Precoders([], [], [])
-    for errh, (before, after) in enumerate(zip(zip(*old), zip(*new))):
+    for errh, (before, after) in enumerate(zip(old.by_errh(), new.by_errh())):
         ahead.analog.append(after[0] * np.exp(1j * weight * np.angle(after[0] * before[0].conj())))
         remote = instance.quantized[instance.subfile_of_stream, errh] & np.isfinite(instance.fronthaul[errh])
-        pairs = zip(_split(*before[1:], remote), _split(*after[1:], remote))
+        pairs = zip(_split(before[1][0], before[2][0], remote), _split(after[1][0], after[2][0], remote))
         digital, root = (second + weight * (second - first) for first, second in pairs)
         digital[:, remote] = root @ digital[:, remote]
-        ahead.digital.append(digital)
-        ahead.quantization.append(root @ formulas.adjoint(root))
+        ahead.digital.append(digital[None])
+        ahead.quantization.append((root @ formulas.adjoint(root))[None])
     return ahead
 
 

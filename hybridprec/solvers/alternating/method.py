@@ -82,7 +82,7 @@ def _signal_spaces(stepper: Stepper) -> list[Array]:
         if unit.hybrid or not reduced or errh.antenna_power is not None:
             spaces.append(np.eye(unit.chains(number)))
             continue
-        links = unit.channels[:, number, :, : errh.antennas].reshape(-1, errh.antennas)
+        links = unit.channels[:, :, :, number, :, : errh.antennas].reshape(-1, errh.antennas)
         _, gains, rows = np.linalg.svd(links, full_matrices=False)
         spaces.append(formulas.adjoint(rows[gains > 1e-12 * gains[0]]))
     quantizes = unit.quantized.any(axis=0) & np.isfinite(unit.fronthaul)
@@ -101,11 +101,11 @@ def _random_design(unit: Instance, spaces: list[Array], rng: np.random.Generator
         design.analog.append(errh.analog_from(phases) if unit.hybrid else np.eye(errh.antennas, dtype=complex))
         rank, streams = space.shape[1], len(unit.subfile_of_stream)
         draw = space @ rng.normal(size=(rank, streams + 2 * rank, 2)).view(complex)[..., 0]
-        design.digital.append(draw[:, :streams])
-        factor = draw[:, streams:] / math.sqrt(2 * max(rank, 1)) * math.isfinite(errh.fronthaul)
+        design.digital.append(draw[None, :, :streams])
+        factor = draw[None, :, streams:] / math.sqrt(2 * max(rank, 1)) * math.isfinite(errh.fronthaul)
         design.quantization.append(factor @ formulas.adjoint(factor))
     design = feasibility.restored(unit, design)
-    use = np.array([feasibility.power_use(*each) for each in zip(unit.errhs, *design)])
+    use = feasibility.power_use(unit, design)
     return design.scaled(1 / np.sqrt(np.where(use > 0, use, 1.0)))
 
 

@@ -32,8 +32,10 @@ def _polished(result: Result, options: Options, monitor: Monitor) -> Result:
     # PICOS is slow to import, and a solve that has met its bound does not need it.
     from ...builders import size
     from .printed import TOLERANCE, alternate
-    from .steps import Stepper, Stopped
+    from .steps import Stepper, Stopped, is_served
 
+    if not is_served(result.instance):
+        return _noted(result, "the PICOS builders did not run: they serve the narrowband minimum rate.")
     stepper = Stepper(result.instance, options, monitor, builders=None)
     ranks = size.quantizer_ranks(result.instance, result.precoders)
     sizes = [size.digital_size(result.instance, ranks, reduced=True)]
@@ -58,9 +60,9 @@ def _polished(result: Result, options: Options, monitor: Monitor) -> Result:
             f"the PICOS builders used their {stepper.budget} conic solves before the paper's stopping rule held; "
             "method='alternating' with start= continues from here."
         )
-    gain = polished.rate - result.rate
+    gain = polished.score - result.score
     if gain > 0 and stepper.best is not first:
-        history = [*result.history, *(rate for rate in polished.history[1:] if rate > result.rate)]
+        history = [*result.history, *(rate for rate in polished.history[1:] if rate > result.score)]
         result = replace(result, precoders=polished.precoders, rates=polished.rates, history=history)
     else:
         gain = 0.0

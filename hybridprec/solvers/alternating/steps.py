@@ -69,14 +69,23 @@ def chosen_builders(builders: Any, transfer: str) -> tuple[type[DigitalBuilder],
     return replacements.get(digital, digital), replacements.get(analog, analog)
 
 
+def is_served(instance: Instance) -> bool:
+    is_plain = not (instance.hybrid_receivers or instance.limits or instance.demands)
+    return (
+        is_plain and instance.samples == instance.subcarriers == 1 and instance.objective.description == "minimum rate"
+    )
+
+
 class Stepper:
     """Takes steps within a budget of conic solves, and keeps the best point that meets all constraints."""
 
     def __init__(self, instance: Instance, options: Options, monitor: Monitor, builders: Any) -> None:
+        if not is_served(instance):
+            raise InputError("method='alternating' serves the narrowband minimum rate; use method='joint'.")
         self.instance, self.unit = instance, scaling.normalised(instance)
         self.monitor = monitor
         self.digital, self.analog = chosen_builders(builders, options.transfer)
-        self.has_phases = instance.hybrid and all(errh.phase_bits is None for errh in instance.errhs)
+        self.has_phases = instance.hybrid and all(errh.has_free_phases for errh in instance.errhs)
         if not self.has_phases and self.analog not in _HARD + _SOFT and self.digital in _HARD + _SOFT:
             raise InputError(f"a fully digital solve never uses {self.analog.__name__}; subclass a digital builder.")
         in_use = (self.digital, self.analog) if self.has_phases else (self.digital,)
@@ -95,7 +104,7 @@ class Stepper:
         """The nearby design that is within the network's limits."""
         precoders = feasibility.restored(self.unit, precoders)
         rates = delivered_rates(self.unit, precoders)
-        return Point(precoders, rates, self.unit.objective(rates))
+        return Point(precoders, rates, self.unit.min_rate(rates))
 
     def weakened(self, point: Point, amplitude: float) -> Point:
         return self.point(point.precoders.scaled(np.full(len(self.unit.errhs), amplitude)))
@@ -127,7 +136,7 @@ class Stepper:
         if radius is None:
             self.prices = builder._prices()
         precoders = builder._precoders()
-        overshoots = any(map(feasibility.exceeds, formulas.powers(precoders), self.unit.power))
+        overshoots = any(map(feasibility.exceeds, formulas.powers(self.unit, precoders), self.unit.power))
         return Step(self.point(precoders)._replace(planned=builder._solved_rates()), promised, overshoots)
 
     def admitted(self, point: Point, least: float = -np.inf) -> Point | None:
@@ -136,7 +145,7 @@ class Stepper:
         if self.custom and point.planned is not None:
             # A constraint on the rates may hold for the subproblem's own split of the files, but not for the best.
             rates = np.clip(point.planned, 0.0, formulas.achievable_rates(self.unit, point.precoders))
-            candidates.append(Point(point.precoders, rates, self.unit.objective(rates)))
+            candidates.append(Point(point.precoders, rates, self.unit.min_rate(rates)))
         for each in candidates:
             is_sound = each.rate >= least and not feasibility.violations(self.unit, each.precoders, each.rates)
             if is_sound and self._meets_additions(each):
@@ -164,7 +173,7 @@ class Stepper:
         if feasibility.violations(instance, precoders, rates):  # rounding can tip a nearly singular covariance
             precoders = feasibility.restored(instance, precoders)
             rates = delivered_rates(instance, precoders)
-        rate = instance.objective(rates)
+        rate = instance.min_rate(rates)
         history = [*(min(earlier, rate) for earlier in self.history[:-1]), rate]
         notes = [*self.backend.notes]
         if status is Status.SOLVER_FAILED:
