@@ -32,6 +32,7 @@ class Result:
     notes: tuple[str, ...] = ()
     prices: Array | None = None  # [eRRH, 2]: what the value gains per bit of fronthaul, and per dB of power
     limit_prices: Array | None = None  # [limit]: likewise, per dB of leeway
+    promised_gain: float | None = None  # of the value, by the last convex steps of "auto"
     bound: float = math.inf  # a proven bound on this instance's score that came for free
 
     @cached_property

@@ -159,6 +159,7 @@ def _solution(
         seconds=seconds,
         backend=result.backend,
         polish_gain=result.polish_gain,
+        promised_gain=result.promised_gain,
         notes=(*notes, *result.notes),
         shadow_prices={errh.name: ShadowPrice(*price) for errh, price in zip(instance.errhs, prices)},
         limit_prices={limit.name: price for limit, price in zip(instance.limits, limit_prices)},
