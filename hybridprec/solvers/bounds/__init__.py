@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from ...model.instance import Instance
+from ...model.objectives import OBJECTIVES, product_of
 from ...model.options import Options
 from .broadcast import add_broadcast
 from .cutset import add_cuts, caps_of_one_link
@@ -41,7 +42,7 @@ FAMILIES: dict[str, Family] = {
 
 
 def upper_bound(instance: Instance, options: Options) -> float:
-    """No feasible design has a larger `instance.objective`, under any assignment that the options allow."""
+    """No feasible design has a larger score, under any assignment that the options allow."""
     return bound_from(FAMILIES.values(), instance, options)
 
 
@@ -53,6 +54,8 @@ def quick_bound(instance: Instance, options: Options) -> float:
 def bound_from(families: Iterable[Family], instance: Instance, options: Options) -> float:
     """The bound from file sizes, hard fronthaul and lone capacities, tightened by these families."""
     relaxed = Relaxation.of(instance, options)
+    if instance.objective != OBJECTIVES["min-rate"] or instance.samples * instance.subcarriers > 1:
+        return _from_norms(relaxed)
     lone = lone_bounds(relaxed)
     caps = np.minimum(relaxed.caps, relaxed.lowest_by_file(lone.parts))
     if relaxed.chooses_hard:
@@ -65,3 +68,18 @@ def bound_from(families: Iterable[Family], instance: Instance, options: Options)
         if programme.bound > 0:
             family(programme, relaxed, lone)
     return programme.bound
+
+
+def _from_norms(relaxed: Relaxation) -> float:
+    """The score if every rate and limit had all the power to itself, and nothing had a cost."""
+    instance = relaxed.instance
+    modes = np.minimum(relaxed.streams.sum(axis=1), relaxed.rx)
+    snr = relaxed.lowest_by_file(np.sqrt(relaxed.snr).sum(axis=1) ** 2)
+    quantities = instance.quantities_at(np.zeros(len(instance.subfiles)))
+    best = instance.split(quantities)
+    best.rates[:] = np.minimum(modes * np.log1p(snr / modes) / np.log(2), relaxed.caps.sum(axis=1))
+    for number, limit in enumerate(instance.limits):
+        best.limits[number] = (
+            np.sqrt((abs(limit.through) ** 2).sum(axis=(2, 3)).max(axis=0) * instance.power).sum() ** 2
+        )
+    return product_of(instance.factors, quantities) * (1 + 1e-11)

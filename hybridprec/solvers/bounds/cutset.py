@@ -40,7 +40,7 @@ def add_cuts(programme: Programme, relaxed: Relaxation, lone: Lone) -> None:
         streams = int(relaxed.streams[subfiles].sum())
         modes = np.array([[min(streams, senders @ relaxed.chains, relaxed.rx * len(users))]])
         cost = PRICE_STEPS * step_work(relaxed.rx * len(users), len(cut))
-        cost += relaxed.instance.channels[0].size * relaxed.rx * len(users) ** 2
+        cost += relaxed.instance.channels[0, 0, 0].size * relaxed.rx * len(users) ** 2
         if senders.any() and cost <= min(work, WORK / 10):
             work -= cost
             gains = priced_modes(relaxed.gram(users)[None], senders[None, None], modes, PRICE_STEPS)

@@ -70,7 +70,7 @@ class Relaxation:
     @cached_property
     def snr(self) -> Array:
         """[user, eRRH]: the squared Frobenius norms of the scaled channels."""
-        return self.instance.gains * self.amplitudes**2
+        return (abs(self.instance.channels) ** 2).sum(axis=(4, 5)).mean(axis=0).max(axis=0) * self.amplitudes**2
 
     @cached_property
     def quantizer_snr(self) -> Array:
@@ -85,11 +85,11 @@ class Relaxation:
 
     @property
     def rx(self) -> int:
-        return int(self.instance.channels.shape[2])
+        return int(self.instance.channels.shape[-2])
 
     def gram(self, users: Array, rx: int | None = None) -> Array:
         """[eRRH, user * rx, user * rx]: H H^H for the scaled channels of these users, stacked."""
-        scaled = self.instance.channels[users, :, :rx] * self.amplitudes[users, :, None, None]
+        scaled = self.instance.channels[0, 0, users, :, :rx] * self.amplitudes[users, :, None, None]
         stacked = scaled.swapaxes(0, 1).reshape(scaled.shape[1], -1, scaled.shape[3])
         return stacked @ adjoint(stacked)
 
