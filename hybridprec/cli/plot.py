@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
     from ..results.solution import Solution
 
-KINDS = ("overview", "network", "beams", "rates", "resources", "convergence")
+KINDS = ("overview", "network", "beams", "rates", "resources", "convergence", "frequency")
 _FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
 _MOST_BEAM_PANELS = 60
 
@@ -28,10 +28,10 @@ def register(subparsers: Any) -> None:
     parser.add_argument("-o", "--output", metavar="PICTURE", help="a .png, .pdf or .svg file (default: FILE.png)")
     parser.add_argument("--kind", choices=KINDS, default="overview", help="what to draw (default: overview)")
     parser.add_argument("--errh", action="append", metavar="NAME", help="for --kind beams: only this eRRH; may repeat")
-    parser.add_argument("--rows", type=int, default=1, metavar="N", help="beams assume an array of N rows (default: 1)")
-    parser.add_argument(
-        "--spacing", type=float, default=0.5, metavar="D", help="of antennas, in wavelengths (default: 0.5)"
-    )
+    assumed = parser.add_argument_group("the array that beams assume, where an eRRH has none")
+    assumed.add_argument("--rows", type=int, metavar="N", help="of antennas (default: 1)")
+    assumed.add_argument("--spacing", type=float, metavar="D", help="of antennas, in wavelengths (default: 0.5)")
+    assumed.add_argument("--order", metavar="TOOL", help="sionna, deepmimo or quadriga (default: as in the paper)")
     add_force(parser)
     parser.set_defaults(run=run)
 
@@ -62,11 +62,16 @@ def _drawn(solution: Solution, args: argparse.Namespace) -> Figure:
     from matplotlib.figure import Figure  # without pyplot, no display is ever looked for
 
     from .. import plotting
-    from ..plotting import charts, network_map, overview
+    from ..plotting import charts, network_map, overview, patterns
 
     net, figure = solution.network, Figure(layout="constrained")
+    assumed = patterns.Assumption(args.spacing, args.rows, args.order)
     if args.kind == "overview":
-        return plotting.plot_overview(solution, figure, spacing=args.spacing, rows=args.rows)
+        return plotting.plot_overview(solution, figure, **vars(assumed))
+    if args.kind == "frequency":
+        figure.set_size_inches(10.5, overview.SPECTRA_HEIGHT + 0.5)
+        overview.draw_spectra(solution, figure)
+        return figure
     if args.kind == "beams":
         names = [values.choice(name, "--errh", list(net.errhs)) for name in args.errh or net.errhs]
         if len(names) > _MOST_BEAM_PANELS:
@@ -74,16 +79,16 @@ def _drawn(solution: Solution, args: argparse.Namespace) -> Figure:
                 f"{len(names)} eRRHs do not fit one picture; choose up to {_MOST_BEAM_PANELS} with --errh."
             )
         if len(names) == 1:
-            figure.set_size_inches(5.0, 3.2)
-            plotting.plot_beams(solution, names[0], figure.add_subplot(), spacing=args.spacing, rows=args.rows)
+            figure.set_size_inches(5.0, 3.4)
+            plotting.plot_beams(solution, names[0], figure.add_subplot(), **vars(assumed))
         else:
-            figure.set_size_inches(10.5, overview.beam_grid_height(len(names)))
-            overview.draw_beam_grid(solution, figure, names, args.spacing, args.rows)
+            figure.set_size_inches(10.5, overview.beam_grid_height(net, names, assumed))
+            overview.draw_beam_grid(solution, figure, names, assumed)
         return figure
     plot, size = {
         "network": (plotting.plot_network, (network_map.map_size(net),) * 2),
         "rates": (plotting.plot_rates, (5.0, charts.rows_height(len(net.users)))),
-        "resources": (plotting.plot_resources, (5.0, charts.rows_height(2 * len(net.errhs)))),
+        "resources": (plotting.plot_resources, (5.0, charts.rows_height(charts.resource_rows(net)))),
         "convergence": (plotting.plot_convergence, (5.0, 3.2)),
     }[args.kind]
     figure.set_size_inches(*size)

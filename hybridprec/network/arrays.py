@@ -139,8 +139,9 @@ def checked_array(given: Any, what: str) -> PlanarArray | None:
     known = [field.name for field in fields(PlanarArray)]
     if unknown := [key for key in given if key not in known]:
         raise InputError(f"{what} has no key {unknown[0]!r}. {suggestion(unknown[0], known)}")
+    arguments: dict[str, Any] = {"rows": None, "columns": None, **given}
     try:
-        return PlanarArray(**dict.fromkeys(("rows", "columns")) | dict(given))
+        return PlanarArray(**arguments)
     except InputError as error:
         raise InputError(f"{what}: {error}") from None
 

@@ -12,11 +12,13 @@ from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
 from ..model.evaluation import evaluate, instance_of
+from ..model.formulas import heard_channels
 from ..model.instance import Instance
 from ..model.options import Options
 from ..network.network import BBU, Network
 from ..network.report import counted, subfile_list
 from ..results.solution import Solution
+from ..support import units
 from ..support.errors import InputError
 from ..support.values import Array
 from . import style
@@ -62,7 +64,7 @@ def plot_network(source: Network | Solution, ax: Axes | None = None) -> Axes:
     x, y = user_points.T
     ax.scatter(x, y, s=(0.45 * size) ** 2, c=user_colours, edgecolors="white", linewidths=0.7, zorder=5)
     radii = np.repeat([size / 2, size / 4], [len(errh_points), len(user_points)])
-    texts, font = _label_texts(instance, loads), style.SMALL - 1.5 * (len(points) > 20)
+    texts, font = _label_texts(instance, loads, net.bandwidth), style.SMALL - 1.5 * (len(points) > 20)
     if is_placed:
         on_links = np.linspace(links[:200, 0], links[:200, 1], 30).reshape(-1, 2)
         Labels(ax, points[: len(texts)], radii[: len(texts)], texts, on_links, font)
@@ -82,8 +84,10 @@ def service_shares(solution: Solution) -> Array:
     instance, precoders = instance_of(solution.network, solution)
     is_own = instance.subfile_of_stream == instance.wanted[:, :, None]
     powers = np.zeros((*instance.wanted.shape, len(instance.errhs)))
-    for errh, (analog, digital, _) in enumerate(zip(*precoders)):
-        heard = (abs(instance.channels[:, errh, :, : len(analog)] @ analog @ digital) ** 2).sum(axis=1)
+    channels = heard_channels(instance, precoders.combiners)
+    for errh, (analog, digital, _) in enumerate(precoders.by_errh()):
+        streams = channels[..., errh, :, : len(analog)] @ analog @ digital[instance.subband_of_subcarrier, None]
+        heard = (abs(streams) ** 2).sum(axis=(0, 1, 3))
         powers[:, :, errh] = (heard[:, None] * is_own).sum(axis=2)
     rates = solution.rates[[user.request for user in instance.users]]
     shares, cached = _fractions(rates)[:, :, None] * _fractions(powers), instance.cached[instance.wanted]
@@ -162,14 +166,16 @@ def _sector(share: float) -> Path:
     return Path([(0, 0), *zip(np.sin(turns), np.cos(turns)), (0, 0)], closed=True)
 
 
-def _label_texts(instance: Instance, loads: Array | None) -> list[str]:
+def _label_texts(instance: Instance, loads: Array | None, bandwidth: float | None) -> list[str]:
+    factor, unit = units.rate_unit(bandwidth)
     texts = [style.shortened(errh.name) for errh in instance.errhs]
     if len(texts) <= _MOST_DETAILED:
         for number, errh in enumerate(instance.errhs):
-            capacity = f"{errh.fronthaul:.3g}" if math.isfinite(errh.fronthaul) else "\N{INFINITY}"
-            load = "" if loads is None else f"{round(loads[number], 3):.3g} of "
+            capacity = style.number(factor * errh.fronthaul, 3) if math.isfinite(errh.fronthaul) else "\N{INFINITY}"
+            load = "" if loads is None else f"{style.number(factor * round(loads[number], 3), 3)} of "
             cache = subfile_list(errh.cache, instance.parts, most=5) or "empty"
-            texts[number] += f"\ncache {cache}\nfronthaul {load}{capacity}"
+            fronthaul = f"{load}{capacity} {unit}" if bandwidth else f"fronthaul {load}{capacity}"
+            texts[number] += f"\ncache {cache}\n{fronthaul}"
     is_small = len(instance.users) <= 2 * _MOST_DETAILED
     users = [style.shortened(user.name) + (f"\nfile {user.request}" if is_small else "") for user in instance.users]
     return texts + users if len(texts + users) <= _MOST_LABELS else texts[:_MOST_LABELS]

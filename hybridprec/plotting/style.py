@@ -75,6 +75,11 @@ def legend_below(ax: Axes, entries: Sequence[tuple[Artist, str]], columns: int, 
         text.set(**LITERAL)
 
 
+def number(value: float, digits: int = 4) -> str:
+    """A few digits, but no exponent for the thousands of Mbit/s."""
+    return f"{value:.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.{digits}g}"
+
+
 def shortened(name: str, most: int = 20) -> str:
     """The name, without its middle if it would crowd out the picture."""
     return name if len(name) <= most else f"{name[: most // 2]}\N{HORIZONTAL ELLIPSIS}{name[1 - most // 2 :]}"
