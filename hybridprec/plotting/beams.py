@@ -38,7 +38,7 @@ def plot_beams(
     rows: int | None = None,
     order: str | None = None,
 ) -> Axes:
-    """The power that one eRRH radiates for each file, over one isotropic antenna at full power, as a mean over the band.
+    """What one eRRH radiates for each file, over one isotropic antenna at full power, as a mean over the band.
 
     A panel is drawn over azimuth and elevation, and a line against the angle from broadside. Of more than six files,
     the six with the most power are drawn. For an eRRH without an array the picture assumes one, by default the paper's.
