@@ -44,6 +44,8 @@ def run(args: argparse.Namespace) -> int:
 
     if args.errh and args.kind != "beams":
         raise InputError("--errh chooses whose beams to draw; add --kind beams.")
+    if args.order and args.kind not in ("overview", "beams"):
+        raise InputError(f"--order is for beams, which --kind {args.kind} does not draw; remove it.")
     solution = load_solution(args.file)
     ending = ".png" if args.kind == "overview" else f"-{args.kind}.png"
     output = Path(args.output or Path(args.file).with_name(Path(args.file).stem + ending))

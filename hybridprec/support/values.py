@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
@@ -97,6 +98,8 @@ def amount(value: Any, what: str, *, zero: bool = True, infinite: bool = False, 
     value = single(value)
     if isinstance(value, str) and plain(value).strip().lower() in ("inf", "infinity", "\N{INFINITY}"):
         value = math.inf
+    elif isinstance(value, int) and abs(value) > sys.float_info.max:
+        value = math.inf if value > 0 else -math.inf
     if not is_number(value) or math.isnan(value):
         quotes = _unquoted(value)
         raise InputError(f"{what} is {_shown(value)}; give {'a number' if quotes else wanted}{quotes}.")

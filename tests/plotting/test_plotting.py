@@ -155,6 +155,8 @@ def test_command_needs_no_display(saved):
         (["--kind", "beams", "--errh", "errh9"], "Did you mean"),
         (["--errh", "errh0"], "--kind beams"),
         (["--kind", "beams", "--rows", "5"], "divisor"),
+        (["--kind", "beams", "--order", "siona"], "'sionna'"),
+        (["--kind", "rates", "--order", "sionna"], "for beams"),
     ],
 )
 def test_command_refuses_clearly(arguments, message, saved, capsys, monkeypatch):
