@@ -1,5 +1,7 @@
 """Pictures of subcarriers, samples, hybrid receivers, limits, other objectives and physical units."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -19,7 +21,7 @@ def new_axes():
 def wide():
     net = hp.random_network(1, **SMALL, subcarriers=5, nmse=0.1, error_samples=3, bandwidth="100 MHz", user_rf_chains=1)
     net.add_limit("radar", {"errh0": np.ones(4)}, at_most=5.0)
-    return hp.solve(net, subbands=2, receiver="hybrid", **QUICK)
+    return replace(hp.solve(net, subbands=2, receiver="hybrid", **QUICK), bound=20.0)
 
 
 def test_spectra_average_to_what_the_evaluator_finds(wide):
@@ -72,8 +74,9 @@ def test_the_overview_of_a_wide_band_has_its_spectra(wide):
 def test_other_objectives_show_their_own_value(objective, factor, ylabel, side):
     net = hp.random_network(1, **SMALL, bandwidth="100 MHz")
     solution = hp.solve(net, objective=objective, rate_target="50 Mbit/s", **QUICK)
+    solution = replace(solution, bound=solution.value * (2 if side == "upper" else 0.5))
     ax = plotting.plot_convergence(solution, new_axes())
     assert (ax.lines[0].get_ydata()[-1], ax.get_ylabel()) == (pytest.approx(factor * solution.value), ylabel)
-    assert all(line.get_ydata()[0] == factor * getattr(solution, f"{side}_bound") for line in ax.lines[1:])
+    assert (ax.lines[1].get_ydata()[0], ax.lines[1].get_label()[:5]) == (factor * solution.bound, side)
     lines = plotting.plot_rates(solution, new_axes()).lines
     assert [line.get_xdata()[0] for line in lines if line.get_linestyle() in ("-", "--")] == [50]
