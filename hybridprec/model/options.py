@@ -15,7 +15,7 @@ from .power_model import PowerModel
 
 TRANSFERS = ("hard", "soft", "mixed")
 PRECODERS = ("hybrid", "digital")
-BASELINES = ("omp", "pe-altmin", "zero-forcing")
+BASELINES = ("omp", "pe-altmin", "zero-forcing", "wmmse")
 OWN_METHOD = "own"  # what stands for a function of the user's
 METHODS = ("auto", "joint", "alternating", *BASELINES)
 SOLVERS = ("auto", "mosek", "cvxopt")

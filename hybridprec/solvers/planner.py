@@ -75,7 +75,7 @@ class Planner:
         if options.method in BASELINES:
             from .baselines import run_baseline
 
-            return run_baseline(instance, options, self.monitor, lambda: self._fixed(replace(instance, hybrid=False)))
+            return run_baseline(instance, options, self.monitor, self.start, self._fixed)
         if options.chooses_assignment:
             return self._searched(instance, mixed=options.transfer == "mixed")
         return self._fixed(instance)

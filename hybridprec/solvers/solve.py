@@ -66,8 +66,8 @@ def solve(
             for each subfile and link.
         precoder: "hybrid", or "digital" with one RF chain per antenna.
         method: "joint" (fast), "alternating" (the paper's), "auto" (joint, then a few of the paper's steps), or a
-            baseline: "omp", "pe-altmin" or "zero-forcing". Or your own function `method(net, seed)`, which returns a
-            `Design` that is then judged.
+            baseline: "omp", "pe-altmin", "zero-forcing" or "wmmse". Or your own function `method(net, seed)`, which
+            returns a `Design` that is then judged.
         solver: the conic back end of "alternating" and "auto": "mosek", "cvxopt", or "auto" for MOSEK if licensed.
         cluster_size: how many of a user's strongest eRRHs get its subfiles under hard transfer, or "optimize".
         seed: the same seed gives the same answer.
@@ -114,7 +114,7 @@ def solve(
     )
     for note in notes:
         warnings.warn(note, HybridprecWarning, stacklevel=2)
-    if options.method not in ("alternating", "zero-forcing", OWN_METHOD):
+    if options.method not in ("alternating", "zero-forcing", "wmmse", OWN_METHOD):
         load_kernels()
     began = time.perf_counter()
     with one_blas_thread(), Monitor(options.time_limit, progress, options.objective) as monitor:

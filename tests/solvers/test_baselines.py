@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ import hybridprec as hp
 from hybridprec.model import formulas, scaling
 from hybridprec.model.feasibility import restored
 from hybridprec.model.instance import Instance
-from hybridprec.model.options import BASELINES, Options
+from hybridprec.model.options import Options
 from hybridprec.network.channel_model import array_response
 from hybridprec.solvers.baselines import power
 from hybridprec.solvers.baselines.beam_set import BeamSet, mmse_filters
@@ -16,7 +17,7 @@ from hybridprec.solvers.baselines.factorisation import fit_error, omp_analog, pe
 from hybridprec.solvers.baselines.zero_forcing import zero_forcing_designs
 
 pytestmark = pytest.mark.filterwarnings("ignore::hybridprec.HybridprecWarning", "error::RuntimeWarning")
-each_method = pytest.mark.parametrize("method", BASELINES)
+each_method = pytest.mark.parametrize("method", ["omp", "pe-altmin", "zero-forcing"])
 SMALL = {"antennas": 8, "user_antennas": 4, "rf_chains": 3}
 
 
@@ -79,7 +80,7 @@ def test_pe_altmin_with_one_chain_is_equal_gain_transmission():
 def test_pe_altmin_recovers_a_product_of_phases_and_a_unitary():
     phases = np.exp(2j * np.pi * np.random.default_rng(2).random((32, 3)))
     target = phases @ np.linalg.qr(gaussian(3, 3, 3))[0]
-    analog = pe_altmin_analog(one_errh(np.ones((1, 1, 32)), 3).errhs["r"], target, np.random.default_rng(0))
+    analog = pe_altmin_analog(one_errh(np.ones((1, 1, 32)), 3).errhs["r"], target[None], np.random.default_rng(0))
     assert fit_error(analog, target) < 1e-3 * np.linalg.norm(target)
 
 
@@ -165,27 +166,31 @@ def test_factorising_methods_refuse_a_digital_precoder(method):
         hp.solve(hp.random_network(), method=method, precoder="digital")
 
 
-@pytest.fixture
-def beams():
-    net = hp.random_network(2, **SMALL, streams=[1, 2], antenna_power=20.0)
-    instance = scaling.normalised(Instance.of(net, Options(decoding="successive")))
+@pytest.fixture(params=[{}, {"subcarriers": 5, "nmse": 0.1, "error_samples": 2, "user_rf_chains": 3}])
+def beams(request):
+    net = hp.random_network(2, **SMALL, streams=[1, 2], antenna_power=20.0, **request.param)
+    net.add_limit("leak", through={"errh0": gaussian(0, 2, 8), "errh1": gaussian(1, 2, 8)}, at_most=50.0)
+    wide = {"subbands": 2, "receiver": "hybrid"} if request.param else {}
+    instance = scaling.normalised(Instance.of(net, Options(decoding="successive", **wide)))
     return BeamSet(instance, restored(instance, next(zero_forcing_designs(instance))))
 
 
 def test_beam_functions_agree_with_the_model(beams):
-    levels = np.random.default_rng(0).normal(size=len(beams.source)) / 2
+    levels = np.random.default_rng(0).normal(size=(beams.instance.subbands, len(beams.source))) / 2
     design = beams.design(levels)
     assert beams.link_rates(levels)[0] == pytest.approx(formulas.link_rates(beams.instance, design).ravel(), abs=1e-9)
-    assert np.exp(beams.log_powers(levels)[0][::9]) == pytest.approx(formulas.powers(design))
-    floored = design._replace(quantization=[own + 1e-14 * np.eye(3) for own in design.quantization])
+    assert beams.powers(levels)[0][:3] == pytest.approx(formulas.powers(beams.instance, design))
+    assert beams.limit_use(levels)[0] == pytest.approx(formulas.limit_use(beams.instance, design))
+    floored = replace(design, quantization=[own + 1e-14 * np.eye(3) for own in design.quantization])
     assert beams.loads(levels)[0] == pytest.approx(formulas.quantization_loads(beams.instance, floored), rel=1e-5)
 
 
-@pytest.mark.parametrize("name", ["link_rates", "log_powers", "loads"])
+@pytest.mark.parametrize("name", ["link_rates", "powers", "limit_use", "loads"])
 def test_beam_gradients(beams, name):
-    function, (levels, step) = getattr(beams, name), np.random.default_rng(1).normal(size=(2, len(beams.source)))
+    function = getattr(beams, name)
+    levels, step = np.random.default_rng(1).normal(size=(2, beams.instance.subbands, len(beams.source)))
     difference = (function(levels + 1e-6 * step)[0] - function(levels - 1e-6 * step)[0]) / 2e-6
-    assert function(levels)[1] @ step == pytest.approx(difference, abs=1e-6)
+    assert np.tensordot(function(levels)[1], step) == pytest.approx(difference, abs=1e-6)
 
 
 def test_tied_levels_of_large_networks_still_allocate(monkeypatch):

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...model.formulas import adjoint
 from ...network.channel_model import array_response
-from ...network.nodes import Errh
+from ...network.nodes import Errh, User
 from ...support.values import Array
 
 _OVERSAMPLING = 8  # steering vectors per antenna
@@ -34,19 +34,40 @@ def settable(errh: Errh, phases: Array) -> Array:
     return replace(errh, rf_chains=1).analog_from(phases)
 
 
-def omp_analog(errh: Errh, target: Array, channels: Array) -> Array:
-    """El Ayach et al.'s spatially sparse precoder, for this eRRH's [user, rx, tx] channels.
+def side_by_side(stack: Array) -> Array:
+    """One matrix with the same X X^H, and so the same fits, as the [..., antenna, column] matrices in a row."""
+    row = np.moveaxis(stack, -2, 0).reshape(stack.shape[-2], -1)
+    return adjoint(np.linalg.qr(adjoint(row), mode="r")) if row.shape[1] > len(row) else row
 
-    The dictionary is a grid of a half-wavelength linear array's steering vectors. Channels may come from another
-    array, so a second pursuit may also pick the phases of the links' strongest modes. The closer fit is kept.
+
+def omp_analog(errh: Errh, target: Array, channels: Array) -> Array:
+    """El Ayach et al.'s spatially sparse precoder, for a [subband, tx, stream] target and [..., link, rx, tx] channels.
+
+    The dictionary is the codebook, or else a grid of steering vectors. Channels may come from another array, so a
+    second pursuit may also pick the phases of the links' strongest modes. The closer fit is kept.
     """
-    sines = np.linspace(-1, 1, min(_OVERSAMPLING * errh.antennas, _MOST_ATOMS), endpoint=False)
-    steering = array_response(errh.antennas, np.arcsin(sines))
-    modes = np.linalg.svd(channels, full_matrices=False)[2][:, :_MODES_PER_LINK].conj().reshape(-1, errh.antennas)
+    target = side_by_side(target)
+    if errh.beams is not None:
+        return matching_pursuit(replace(errh, codebook=None), target, np.angle(errh.beams))
+    steering, links = _steering_grid(errh), np.moveaxis(channels, -3, 0).reshape(channels.shape[-3], -1, errh.antennas)
+    modes = np.linalg.svd(links, full_matrices=False)[2][:, :_MODES_PER_LINK].conj().reshape(-1, errh.antennas)
     candidates = [
         matching_pursuit(errh, target, np.angle(atoms).T) for atoms in (steering, np.vstack([steering, modes]))
     ]
     return min(candidates, key=lambda analog: float(fit_error(analog, target)))
+
+
+def _steering_grid(errh: Errh) -> Array:
+    """[atom, antenna], even in the phase steps along the array; a half-wavelength line where none is given."""
+    if errh.array is None:
+        sines = np.linspace(-1, 1, min(_OVERSAMPLING * errh.antennas, _MOST_ATOMS), endpoint=False)
+        return array_response(errh.antennas, np.arcsin(sines))
+    indices = errh.array.indices()
+    sizes = indices.max(axis=1) + 1
+    axes = max(np.count_nonzero(sizes > 1), 1)
+    counts = np.where(sizes > 1, sizes * np.clip((_MOST_ATOMS / errh.antennas) ** (1 / axes), 1, _OVERSAMPLING), 1)
+    counts = counts.astype(int)
+    return np.exp(2j * np.pi * (np.indices(counts).reshape(3, -1).T / counts) @ indices)
 
 
 def matching_pursuit(errh: Errh, target: Array, phases: Array) -> Array:
@@ -63,16 +84,27 @@ def matching_pursuit(errh: Errh, target: Array, phases: Array) -> Array:
 def pe_altmin_analog(errh: Errh, target: Array, rng: np.random.Generator) -> Array:
     """Yu et al.'s alternating minimisation by phase extraction: the closest fit from several random starts.
 
-    It alternates between the semi-unitary D nearest to F^H X and the phases F of X D^H. Subarrays make the columns of
-    F orthogonal, so there D = F^H X itself is the best digital precoder, up to scale.
+    It alternates between each subband's semi-unitary D nearest to F^H X, and the phases F of the sum of their X D^H.
+    Subarrays make the columns of F orthogonal, so there D = F^H X itself is the best digital precoder, up to scale.
+    A codebook's nearest beams are taken at the end.
     """
-    analog = errh.analog_from(rng.uniform(0, 2 * np.pi, (_STARTS, errh.antennas, errh.rf_chains)))
+    shifters = replace(errh, codebook=None)
+    analog = shifters.analog_from(rng.uniform(0, 2 * np.pi, (_STARTS, errh.antennas, errh.rf_chains)))
     for _ in range(_MOST_ALTERNATIONS):
-        digital = adjoint(analog) @ target
+        digital = adjoint(analog) @ target[:, None]
         if errh.connection == "full":
             left, _, right = np.linalg.svd(digital, full_matrices=False)
             digital = left @ right
-        previous, analog = analog, errh.analog_from(np.angle(target @ adjoint(digital)))
+        previous, analog = analog, shifters.analog_from(np.angle((target[:, None] @ adjoint(digital)).sum(axis=0)))
         if abs(analog - previous).max() < 1e-4:
             break
-    return analog[fit_error(analog, target).argmin()]
+    analog = np.array([errh.analog_from(phases) for phases in np.angle(analog)])
+    return analog[fit_error(analog, side_by_side(target)).argmin()]
+
+
+def as_errh(user: User) -> Errh:
+    """The user's phase shifters and RF chains, described as a transmitter's, for the same algorithms to set."""
+    chains = user.rf_chains or 1
+    return Errh(
+        user.name, user.antennas, chains, 1.0, 0.0, frozenset(), None, None, "full", None, None, array=user.array
+    )
