@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import os
+import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
 _is_worker = ContextVar("is_worker", default=False)
+_lock = threading.Lock()
+_holders: list[Any] = []
 
 
 def free_threads() -> int:
@@ -26,15 +29,27 @@ def one_thread() -> Iterator[None]:
     """For work that runs beside other work of its kind, as in a sweep: no library and no solve adds threads."""
     token = _is_worker.set(True)
     try:
-        with _thread_pools().limit(limits=1):
+        with one_blas_thread(), _thread_pools().select(user_api="openmp").limit(limits=1):
             yield
     finally:
         _is_worker.reset(token)
 
 
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """The matrices are too small to gain from threads, and the thread count would change the rounding."""
-    return _thread_pools().limit(limits=1, user_api="blas")
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """The matrices are too small to gain from threads, and the thread count would change the rounding.
+
+    The setting is the whole process's, so of several threads the first sets it and the last restores it.
+    """
+    with _lock:
+        _holders.append(_holders[0] if _holders else _thread_pools().select(user_api="blas").limit(limits=1))
+    try:
+        yield
+    finally:
+        with _lock:
+            limiter = _holders.pop()
+            if not _holders:
+                limiter.restore_original_limits()
 
 
 @cache

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import time
-from dataclasses import replace
+from collections import deque
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +15,8 @@ from ...model.allocation import delivered_rates
 from ...model.design import Precoders
 from ...model.options import Options
 from ...model.record import Status
+from ...support import limits
+from ...support.threads import free_threads
 from ...support.values import Array
 from ..monitor import Monitor
 from ..result import Result, ending_at
@@ -32,6 +37,14 @@ _AT_BOUND = 1 - 1e-9
 _DIMMING, _MOST_DIMMINGS = 0.5, 30
 
 
+@dataclass
+class Desk:
+    """Where one thread works."""
+
+    work: Workspace
+    occupant: Search | None = None  # whose point the workspace was last filled for
+
+
 class Arena:
     """One problem's variables, goals, workspace and stopping rule, which several searches share."""
 
@@ -41,14 +54,37 @@ class Arena:
         self.last_step = options.max_iterations or DEFAULT_MAX_ITERATIONS
         self.layout, instance = variables.layout, variables.instance
         self.work = Workspace.empty(self.layout)
+        self.desks = [Desk(self.work)]
         self.goal = Goal(instance, self.layout)
         # A search must meet the demands before it can turn to the objective.
         self.first_goal = self.goal if instance.demands is None else Goal(instance.seeking_demands(), self.layout)
         self.steps = 0
-        self.occupant: Search | None = None  # whose point the workspace was last filled for
         # A first guess from the size of the Jacobian's products and of the channels; measured after that.
         cost = self.work.jacobian.size * len(self.work.measures) + 20 * self.layout.links.size
         self.slice_steps = max(1, int(2e8 / (1 + cost)))
+
+    def run(self, searches: Sequence[Search], last_step: int) -> None:
+        """Run each search as `Search.run` does, on the free cores. Where each goes does not depend on their number."""
+        waiting = deque(search for search in searches if search.status is None and search.steps < last_step)
+        size = 3 * (self.work.jacobian.nbytes + self.work.metric.nulls.nbytes) + 2 * self.layout.links.nbytes
+        threads = max(min(free_threads(), len(waiting)), 1)
+        threads = int(min(threads, 1 + limits.free_memory(threads * size) / (4 * size + 1)))
+        self.desks += [Desk(Workspace.empty(self.layout)) for _ in range(threads - len(self.desks))]
+
+        def serve(desk: Desk) -> int:
+            desk.work.metric.movable[:], steps = self.work.metric.movable, 0
+            while search := _taken(waiting):
+                desk.occupant = None  # resuming is only possible at one desk, and would change the path
+                steps += search.advance(last_step, desk)
+            desk.occupant = None
+            return steps
+
+        with ThreadPoolExecutor(threads) as pool:
+            others = [pool.submit(serve, desk) for desk in self.desks[1:threads]]
+            try:
+                self.steps += serve(self.desks[0]) + sum(each.result() for each in others)
+            finally:
+                waiting.clear()
 
     def result(self, search: Search) -> Result:
         """The search's best design, made exactly feasible and evaluated by the model's own formulas."""
@@ -80,7 +116,7 @@ class Search:
         self._begin(point, goal or arena.first_goal)
 
     def _begin(self, point: Array, goal: Goal) -> None:
-        self.goal, self.arena.occupant = goal, None
+        self.goal = goal
         self.state = State.at(goal.programme, point, _RECENT_POINTS)
         self.memory = Memory.empty(self.arena.layout, PAIRS)
         self.history = np.zeros(1)
@@ -98,55 +134,70 @@ class Search:
 
     def run(self, last_step: int) -> None:
         """Go on until `last_step`, convergence or the monitor's stop. The start is evaluated in any case."""
-        arena = self.arena
+        self.arena.steps += self.advance(last_step, self.arena.desks[0])
+
+    def advance(self, last_step: int, desk: Desk) -> int:
+        """`run` at any desk; returns the steps taken. Only the first desk's thread reports to the monitor."""
+        arena, total = self.arena, 0
         try:
             while self.status is None and (self.steps < 0 or (self.steps < last_step and not arena.monitor.stop)):
                 before, began = max(self.steps, 0), time.perf_counter()
                 next_gauge = before + _GAUGE_STEPS - before % _GAUGE_STEPS
-                self.call(before if arena.monitor.stop else min(last_step, before + arena.slice_steps, next_gauge))
+                until = before if arena.monitor.stop else min(last_step, before + arena.slice_steps, next_gauge)
+                self.call(until, desk)
                 if self.steps == next_gauge and arena.layout.ranks.any():
-                    self._fix_gauge()
+                    self._fix_gauge(desk)
                 taken, seconds = self.steps - before, time.perf_counter() - began
                 if self.status is Status.OPTIMAL and self.goal is not arena.goal:
-                    self._turn_to_objective()
-                arena.steps += taken
-                arena.monitor.advance(taken, self.score)
+                    self._turn_to_objective(desk)
+                total += taken
+                if desk is arena.desks[0]:
+                    arena.monitor.advance(taken, self.score)
                 if taken >= arena.slice_steps:
                     arena.slice_steps = max(1, int(taken * _SLICE_SECONDS / max(seconds, 1e-4)))
         except KeyboardInterrupt:
+            arena.monitor.interrupted = True
             if self.steps < 0:
                 raise
-            arena.monitor.interrupted = True
+        return total
 
-    def _turn_to_objective(self) -> None:
+    def _turn_to_objective(self, desk: Desk) -> None:
         """Begin anew where the demands were met. If power costs, first dim the design: steps can only halve it."""
         arena, best = self.arena, Search(self.arena, self.state.best_point, self.arena.goal)
-        best.call(0)
+        best.call(0, desk)
         if best.score < 0:  # the bound stopped the search, and lies below the demands
             self.status = Status.CONVERGED
             return
         for _ in range(_MOST_DIMMINGS * (arena.goal.programme.exponents < 0).any()):
             dimmer = Search(arena, best.state.point * np.where(arena.variables.amplitudes, _DIMMING, 1), arena.goal)
-            dimmer.call(0)
+            dimmer.call(0, desk)
             if dimmer.score <= best.score:
                 break
             best = dimmer
         self._begin(best.state.point, arena.goal)
-        self.call(0)
+        self.call(0, desk)
 
-    def _fix_gauge(self) -> None:
+    def _fix_gauge(self, desk: Desk) -> None:
         """Split each quantizer afresh. Its two factors can drift apart without changing their product."""
-        arena, signals = self.arena, self.arena.work.signals
-        if self.status is None and arena.variables.has_drifted(signals.entries):
-            self.state.point[:] = arena.variables.point(arena.variables.precoders(signals))
-            self.memory.total[0], arena.occupant = 0, None
+        variables, signals = self.arena.variables, desk.work.signals
+        if self.status is None and variables.has_drifted(signals.entries):
+            self.state.point[:] = variables.point(variables.precoders(signals))
+            self.memory.total[0], desk.occupant = 0, None
 
-    def call(self, last_step: int) -> None:
-        arena, goal = self.arena, self.goal
+    def call(self, last_step: int, desk: Desk | None = None) -> None:
+        """One call of the kernels. It leaves the last point measured and differentiated in the desk's workspace."""
+        arena, goal, desk = self.arena, self.goal, desk or self.arena.desks[0]
         if len(self.history) <= last_step:
             self.history = np.concatenate([self.history, np.zeros(last_step + 1)])
-        resume, arena.occupant = arena.occupant is self, self
+        resume, desk.occupant = desk.occupant is self, self
         bound = goal.bound if goal is arena.goal else min(goal.bound, 1.0)
         stopping = iteration.Stopping(last_step, arena.tolerance, bound * goal.unit * _AT_BOUND)
-        parts = (arena.layout, goal.programme, arena.work, self.state, self.memory)
+        parts = (arena.layout, goal.programme, desk.work, self.state, self.memory)
         self.status = (None, Status.CONVERGED, Status.OPTIMAL)[iteration.advance(parts, self.history, stopping, resume)]
+
+
+def _taken(waiting: deque[Search]) -> Search | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
