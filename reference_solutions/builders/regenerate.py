@@ -29,7 +29,7 @@ def write_reference(path, name, transfer, fronthaul):
     point = hp.solve(net, transfer, method="alternating", solver="cvxopt", max_iterations=3)
     instance, precoders = instance_of(net, point)
     fields = {
-        "network": groups.network_fields(net, instance),
+        "network": groups.network_fields(net),
         "options": groups.option_fields(point.options, list(net.errhs)),
         "point": {str(number): dict(zip(Precoders._fields, each)) for number, each in enumerate(zip(*precoders))},
         "solve": {"builder": name, "optimal_value": getattr(hp.builders, name)(net, point).solve("cvxopt")},

@@ -147,7 +147,7 @@ def replace_dataset(file, name, **settings):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda file: file.attrs.modify("format_version", 2), "format version 2.*upgrade"),
+        (lambda file: file.attrs.modify("format_version", 3), "format version 3.*upgrade"),
         (lambda file: file.attrs.pop("format"), "from another program"),
         (lambda file: file.attrs.modify("format", "hybridprec study"), "is a hybridprec study file"),
         (lambda file: file.pop("solution/errhs/1"), "damaged"),

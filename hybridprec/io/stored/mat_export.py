@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import struct
 from collections.abc import Sequence
+from dataclasses import is_dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ import numpy as np
 from ...model.design import stacked
 from ...model.instance import Instance
 from ...model.record import SolutionRecord
+from ...network.channel_errors import ChannelErrors, channel_errors_of
+from ...network.network import Network
 from ...support.values import Array
 from ..atomic import replacing
 from ..channels.variables import cells_of
@@ -39,8 +42,9 @@ def write_mat(solution: SolutionRecord, path: PathLike) -> None:
     variables = _network_variables(solution, instance) | _design_variables(solution, instance)
     image = io.BytesIO()
     savemat(image, variables, do_compression=True, oned_as="row")
-    for variable, nodes in (("errh_names", instance.errhs), ("user_names", instance.users)):
-        image.write(_row_element(_CELL_CLASS, variable, len(nodes), b"".join(_text(node.name) for node in nodes)))
+    net = solution.network
+    for variable, names in (("errh_names", net.errhs), ("user_names", net.users), ("limit_names", net.limits)):
+        image.write(_row_element(_CELL_CLASS, variable, len(names), b"".join(map(_text, names))))
     with replacing(path) as temporary:
         temporary.write_bytes(image.getbuffer())
 
@@ -65,10 +69,11 @@ def _element(kind: int, content: bytes) -> bytes:
 
 
 def _network_variables(solution: SolutionRecord, instance: Instance) -> dict[str, Any]:
-    library, errhs, users = solution.network.library, instance.errhs, instance.users
+    net, errhs, users = solution.network, instance.errhs, instance.users
+    library, errors = net.library, channel_errors_of(net)
     grid, table = (len(users), len(errhs)), (library.files, library.subfiles)
     return {
-        "H": cells_of([instance.channel(user, errh) for user, errh in np.ndindex(grid)], grid),
+        "H": cells_of([_pages(instance.channel(user, errh)) for user, errh in np.ndindex(grid)], grid),
         "power_limit": instance.power,
         "fronthaul": instance.fronthaul,
         "noise": instance.noise,
@@ -76,22 +81,71 @@ def _network_variables(solution: SolutionRecord, instance: Instance) -> dict[str
         "file_size": library.file_size,
         "cached": _mask([errh.cache for errh in errhs], table),
         "sent_hard": _mask([solution.assignment.get(errh.name, ()) for errh in errhs], table),
+        "bandwidth": _plain(library.bandwidth),
+        "carrier": _plain(library.carrier),
+        "errh_arrays": _row([_plain(errh.array) for errh in errhs]),
+        "user_arrays": _row([_plain(user.array) for user in users]),
+        "codebooks": _row([_plain(errh.beams) for errh in net.errhs.values()]),
+        "limits": _row([_limit_variables(solution, name) for name in net.limits]),
+        "channel_errors": _plain(errors and _error_variables(net, errors)),
     }
+
+
+def _limit_variables(solution: SolutionRecord, name: str) -> dict[str, Any]:
+    limit = solution.network.limits[name]
+    through = [limit.through.get(errh) for errh in solution.network.errhs]
+    return {
+        "through": _row([_plain(None) if matrix is None else _pages(matrix) for matrix in through]),
+        "at_most": _plain(limit.at_most),
+        "at_least": _plain(limit.at_least),
+        "price": _plain(solution.limit_prices.get(name)),
+    }
+
+
+def _error_variables(net: Network, errors: ChannelErrors) -> dict[str, Any]:
+    links = [errors.estimates.get((user, errh)) for user in net.users for errh in net.errhs]
+    estimates = [None if link is None else _pages(link) for link in links]
+    return vars(errors) | {"estimates": cells_of(list(map(_plain, estimates)), (len(net.users), len(net.errhs)))}
 
 
 def _design_variables(solution: SolutionRecord, instance: Instance) -> dict[str, Any]:
     precoders = stacked(instance, solution)
     options = {key: value for key, value in vars(solution.options).items() if key != "assignment"}
+    if (held := solution.options.analog) is not None:
+        options["analog"] = np.array([errh.name in held for errh in instance.errhs])
+    if solution.options.rate_target is not None:  # in bit/symbol, whatever was typed
+        options["rate_target"] = np.zeros(solution.network.library.files)
+        options["rate_target"][list(instance.files)] = instance.rate_targets
     return {
-        **{kind: _row(matrices) for kind, matrices in precoders._asdict().items()},
+        **{kind: _row(list(map(_pages, matrices))) for kind, matrices in vars(precoders).items()},
+        "subband_of_subcarrier": instance.subband_of_subcarrier + 1.0,
         "stream_subfiles": np.array(instance.subfiles)[instance.subfile_of_stream] + 1.0,
         "rates": solution.rates,
         "min_rate": solution.min_rate,
+        "value": solution.value,
         "upper_bound": solution.upper_bound,
+        "lower_bound": solution.lower_bound,
         "status": str(solution.status),
         "history": np.asarray(solution.history, dtype=float),
-        "options": {key: np.zeros((0, 0)) if value is None else value for key, value in options.items()},
+        "options": _plain(options),
     }
+
+
+def _pages(stack: Array) -> Array:
+    """A stack as MATLAB keeps one: (rows, columns, subcarrier, sample), without trailing axes of length 1."""
+    pages = np.swapaxes(stack.T, 0, 1)
+    while pages.ndim > 2 and pages.shape[-1] == 1:
+        pages = pages[..., 0]
+    return pages
+
+
+def _plain(value: Any) -> Any:
+    """None as [], and a dataclass as a struct."""
+    if is_dataclass(value):
+        value = vars(value)
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    return np.zeros((0, 0)) if value is None else value
 
 
 def _row(entries: Sequence[Any]) -> Array:

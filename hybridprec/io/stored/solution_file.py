@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import h5py
@@ -15,6 +15,7 @@ from ...support.errors import InputError
 from .. import hdf5
 from ..paths import PathLike
 from .network_group import (
+    by_number,
     network_fields,
     numbered,
     option_fields,
@@ -26,7 +27,16 @@ from .network_group import (
 )
 
 FORMAT = "hybridprec solution"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# What the first release reads. It refuses any other entry of these groups, and skips those of the rest.
+_VERSION_1 = {
+    "network": "files subfiles file_size streams channels errhs users",
+    "errhs": "name antennas rf_chains power fronthaul cache position phase_bits connection antenna_power",
+    "users": "name antennas request noise rf_chains position",
+    "options": "transfer precoder method solver cluster_size cluster_rule assignment decoding weights seed starts "
+    "tolerance max_iterations time_limit accelerated",
+}
+_METHODS_OF_VERSION_1 = ("auto", "joint", "alternating", "omp", "pe-altmin", "zero-forcing")
 
 
 def write_solution(solution: SolutionRecord, path: PathLike) -> None:
@@ -34,13 +44,13 @@ def write_solution(solution: SolutionRecord, path: PathLike) -> None:
     if str(path).lower().endswith(".mat"):
         raise InputError(f"{path} would be HDF5, which MATLAB's load cannot read; name it .h5, or use export_mat.")
     instance = Instance.of(solution.network, solution.options)
-    with hdf5.writing(path, FORMAT, FORMAT_VERSION) as file:
-        groups = {
-            "network": network_fields(solution.network, instance),
-            "options": option_fields(solution.options, [errh.name for errh in instance.errhs]),
-            "solution": _solution_fields(solution, instance),
-            "versions": solution.versions or hdf5.package_versions(),
-        }
+    groups = {
+        "network": network_fields(solution.network),
+        "options": option_fields(solution.options, [errh.name for errh in instance.errhs]),
+        "solution": _solution_fields(solution, instance),
+        "versions": solution.versions or hdf5.package_versions(),
+    }
+    with hdf5.writing(path, FORMAT, _oldest_version(groups["network"], groups["options"])) as file:
         write_fields(file, groups)
         hdf5.write_texts(file["solution"], "notes", solution.notes)
 
@@ -54,14 +64,23 @@ def read_solution(path: PathLike, on_change: Callable[[str], None] | None = None
             raise InputError(f"{path} holds a solution that cannot be used: {error}") from None
 
 
+def _oldest_version(network: Mapping[str, Any], options: Mapping[str, Any]) -> int:
+    groups = [("network", network), ("options", options)]
+    groups += [(kind, node) for kind in ("errhs", "users") for node in network[kind].values()]
+    is_old = all(
+        value is None or key in _VERSION_1[kind].split() for kind, fields in groups for key, value in fields.items()
+    )
+    return 1 if is_old and options["method"] in _METHODS_OF_VERSION_1 else 2
+
+
 def _solution_fields(solution: SolutionRecord, instance: Instance) -> dict[str, Any]:
-    errhs = {}
-    for number, (errh, analog, digital, covariance) in enumerate(zip(instance.errhs, *stacked(instance, solution))):
+    errhs, precoders, bands = {}, stacked(instance, solution), slice(None) if instance.subcarriers > 1 else 0
+    for number, (errh, (analog, digital, covariance)) in enumerate(zip(instance.errhs, precoders.by_errh())):
         assigned = solution.assignment.get(errh.name)
         errhs[str(number)] = {
             "analog": analog,
-            "digital": digital,
-            "quantization": covariance,
+            "digital": digital[bands],
+            "quantization": covariance[bands],
             "assignment": None if assigned is None else pair_table(assigned),
             "shadow_price": solution.shadow_prices.get(errh.name),
         }
@@ -72,6 +91,12 @@ def _solution_fields(solution: SolutionRecord, instance: Instance) -> dict[str, 
         "history": np.asarray(solution.history, dtype=float),
         "stream_subfiles": np.array(instance.subfiles, dtype=np.int64)[instance.subfile_of_stream],
         "errhs": errhs,
+        "combiners": by_number(precoders.combiners),
+        "limit_prices": [solution.limit_prices[name] for name in solution.network.limits]
+        if solution.limit_prices
+        else None,
+        "value": None if solution.options.objective == "min-rate" else solution.value,
+        "lower_bound": solution.lower_bound if instance.objective.is_minimised else None,
     }
 
 
@@ -83,9 +108,14 @@ def _record_of(file: h5py.File) -> SolutionRecord:
     fields = read_fields(file["solution"])
     errhs = dict(zip(names, map(read_fields, numbered(file["solution/errhs"])), strict=True))
     streams = len(instance.subfile_of_stream)
-    if any(errh["digital"].shape[1] != streams for errh in errhs.values()):
+    if any(errh["digital"].shape[-1] != streams for errh in errhs.values()):
         raise InputError(f"a digital precoder does not have the {streams} columns that the requests need.")
-    design = named(instance, Precoders(*([errh[kind] for errh in errhs.values()] for kind in Precoders._fields)))
+    precoders = Precoders(
+        [errh["analog"] for errh in errhs.values()],
+        *([np.array(errh[kind], ndmin=3) for errh in errhs.values()] for kind in ("digital", "quantization")),
+        combiners=numbered(read_fields(file["solution/combiners"])) if instance.hybrid_receivers else (),
+    )
+    design = named(instance, precoders)
     stacked(instance, design)  # refuses wrong shapes and NaN
     return SolutionRecord(
         **vars(design),
@@ -100,7 +130,7 @@ def _record_of(file: h5py.File) -> SolutionRecord:
         },
         status=Status(fields["status"]),
         history=fields["history"].astype(float).reshape(-1),
-        bound=float(fields["upper_bound"]),
+        bound=float(fields["lower_bound" if instance.objective.is_minimised else "upper_bound"]),
         iterations=int(fields["iterations"]),
         seconds=float(fields["seconds"]),
         backend=str(fields["backend"]),
@@ -111,5 +141,6 @@ def _record_of(file: h5py.File) -> SolutionRecord:
             for name, errh in errhs.items()
             if "shadow_price" in errh
         },
+        limit_prices=dict(zip(net.limits, map(float, fields.get("limit_prices", ())))),
         versions=read_fields(file["versions"]),
     )
