@@ -67,6 +67,7 @@ class SolutionRecord(Design):
     seconds: float = 0.0
     backend: str = ""
     polish_gain: float | None = None
+    stated_gap: float | None = None
     promised_gain: float | None = None
     notes: tuple[str, ...] = ()
     shadow_prices: Mapping[str, ShadowPrice] = field(default_factory=dict)
