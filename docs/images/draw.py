@@ -23,7 +23,7 @@ plotting.plot_network(solution, without)
 figure.savefig(FOLDER / "maps.png", dpi=130)
 
 panel = hp.PlanarArray(8, 8)
-net = hp.random_network(seed=2, channel_model="umi", array=panel, user_array="2x2", subcarriers=16, fronthaul=20.0)
+net = hp.random_network(seed=1, channel_model="umi", array=panel, user_array="2x2", subcarriers=16, fronthaul=20.0)
 solution = hp.solve(net, method="joint", starts=1)
 figure = Figure(figsize=(10.5, 6.4), layout="constrained")
 axes = figure.subplots(2, 2, height_ratios=[3, 2])

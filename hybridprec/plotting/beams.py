@@ -108,7 +108,7 @@ def _draw_map(solution: Solution, name: str, ax: Axes, array: PlanarArray) -> tu
     patterns = beam_patterns(solution, name, array, unit_vectors(azimuths, elevations[:, None]))
     top = max((pattern.max() for pattern in patterns.by_file.values()), default=0.0)
     files, colours = _strongest(patterns, top * 10 ** (-_MAP_RANGE_DB / 10)), style.file_colours(solution.network)
-    points, texts = np.zeros((len(files), 2)), []
+    points, texts, in_lobe = np.zeros((len(files), 2)), [], np.zeros(patterns.noise.shape, dtype=bool)
     for file, point in zip(files, points):
         pattern = patterns.by_file[file]
         peak, shades = pattern.max(), [to_rgba(colours[file], alpha) for alpha in (0.13, 0.4)]
@@ -117,10 +117,14 @@ def _draw_map(solution: Solution, name: str, ax: Axes, array: PlanarArray) -> tu
         point[:] = azimuths[column], elevations[row]
         ax.plot(*point, "+", color=colours[file], markersize=7, markeredgewidth=1.5, zorder=6)
         texts.append(f"{round(10 * np.log10(peak))} dB")
-    ax.set(ylim=(-90, 90), yticks=range(-90, 91, 45))
-    labels = Labels(ax, points, np.full(len(files), 4.0), texts, points, style.SMALL - 1)
-    for label, file in zip(labels.labels, files):
-        label.set_color(colours[file])
+        in_lobe |= pattern >= peak / 4
+    rows, columns = np.nonzero(in_lobe)
+    lobes = np.column_stack([azimuths[columns], elevations[rows]])
+    Labels(ax, points, np.full(len(files), 4.0), texts, lobes[:: 1 + len(lobes) // 2000], style.SMALL - 1)
+    users = [angles_of(direction)[1] for _, direction in user_directions(solution, name)]
+    reach = np.clip(abs(np.append(lobes[:, 1], users)).max(initial=0) + 15, 45, 90)
+    ax.yaxis.set_major_locator(MultipleLocator(30))
+    ax.set_ylim(-reach, reach)
     return files, {_LOBES} if files else set()
 
 

@@ -102,7 +102,7 @@ def plot_resources(solution: Solution, ax: Axes | None = None) -> Axes:
     added, uses = solution.network.limits, limit_use(instance, precoders)
     for row, (limit, use) in enumerate(zip(added.values(), uses), start=len(rows)):
         ax.barh(row, min(use, 1.04), 0.62, color=style.PALE)
-        text = f" {use * limit.level:.4g}, of {limit.bound_text()}"
+        text = f" {use * limit.level:.4g} ({limit.bound_text()})"
         ax.text(0, row, text, va="center_baseline", fontsize=style.SMALL - 1, color=style.INK)
     ax.axvline(1, color=style.INK, linewidth=1)
     ax.set_xlim(0, 1.04)

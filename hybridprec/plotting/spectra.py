@@ -58,7 +58,8 @@ def plot_power_spectrum(solution: Solution, ax: Axes | None = None) -> Axes:
     for errh, colour, matrices in zip(instance.errhs, colours, precoders.by_errh()):
         shares = power_spectra(instance, *matrices).sum(axis=1) / (errh.power or 1)
         entries.append((_steps(ax, shares, edges, {"color": colour}), style.shortened(errh.name, 14)))
-    ax.axhline(1, color=style.GREY, linestyle=":", linewidth=1)
+    if ax.dataLim.ymax > 0.5:  # far above the curves, it would only flatten them
+        ax.axhline(1, color=style.GREY, linestyle=":", linewidth=1)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     return _finish(ax, net, entries, "Power over frequency", "share of even, full power")
 
