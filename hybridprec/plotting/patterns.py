@@ -17,7 +17,7 @@ from ..support import values
 from ..support.errors import InputError
 from ..support.values import Array
 
-_MOST_FREQUENCIES = 8  # at which a wide band is steered
+_MOST_FREQUENCIES, _STEPS_PER_BEAM = 8, 10  # at which a wide band is steered
 _MOST_ENTRIES = 2_000_000  # of steering vectors at a time
 
 
@@ -74,7 +74,8 @@ def beam_patterns(solution: Solution, name: str, array: PlanarArray, directions:
     bandwidth, carrier, count = net.bandwidth, net.carrier, instance.subcarriers
     stretches = 1 + subcarrier_offsets(count, bandwidth / carrier if bandwidth and carrier else 0.0)
     gains = np.zeros((len(files) + 1, *directions.shape[:-1]))
-    for run in np.array_split(np.arange(count), min(len(set(stretches)), _MOST_FREQUENCIES)):
+    squint = np.ptp(stretches) * np.ptp(array.positions(), axis=0).max()  # in beam widths, at most
+    for run in np.array_split(np.arange(count), min(1 + int(_STEPS_PER_BEAM * squint), count, _MOST_FREQUENCIES)):
         bands = instance.subband_of_subcarrier[run]
         signals = [np.hstack(digital[bands][..., file_of_stream == file]) for file in files]
         narrow = [adjoint(np.linalg.qr(adjoint(signal), mode="r")) for signal in signals]  # the same U U^H
