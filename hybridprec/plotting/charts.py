@@ -133,7 +133,7 @@ def plot_convergence(solution: Solution, ax: Axes | None = None) -> Axes:
     ax.set_xlim(0, 1.02 * max(1, *(np.max(line.get_xdata()) for line in ax.lines)))
     ax.set_ylim(0, 1.08 * max(np.ma.masked_invalid(line.get_ydata()).filled(0).max() for line in ax.lines) or 1.0)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    ax.legend(loc=f"{'upper' if objective.is_minimised else 'lower'} right", fontsize=style.SMALL, frameon=False)
+    ax.legend(loc="upper right" if objective.is_minimised else "lower right", fontsize=style.SMALL, frameon=False)
     ylabel = f"rate ({unit})" if objective.unit == "bit/symbol" else unit or "power"
     return style.finish(ax, title, "accepted step", ylabel, grid="y")
 

@@ -77,8 +77,8 @@ def beam_patterns(solution: Solution, name: str, array: PlanarArray, directions:
     squint = np.ptp(stretches) * np.ptp(array.positions(), axis=0).max()  # in beam widths, at most
     for run in np.array_split(np.arange(count), min(1 + int(_STEPS_PER_BEAM * squint), count, _MOST_FREQUENCIES)):
         bands = instance.subband_of_subcarrier[run]
-        signals = [np.hstack(digital[bands][..., file_of_stream == file]) for file in files]
-        narrow = [adjoint(np.linalg.qr(adjoint(signal), mode="r")) for signal in signals]  # the same U U^H
+        signals = [np.concatenate(digital[bands][..., file_of_stream == file], axis=1) for file in files]
+        narrow = [adjoint(np.linalg.qr(adjoint(signal)).R) for signal in signals]  # the same U U^H
         sources = [analog @ source for source in (*narrow, covariance_factor(covariance[bands].sum(axis=0)))]
         gains += _array_gains(array, stretches[run].mean() * directions.reshape(-1, 3), sources).reshape(gains.shape)
     gains *= array.amplitudes(directions) ** 2 / (count * (net.errhs[name].power or 1))
