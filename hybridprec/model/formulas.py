@@ -15,7 +15,9 @@ from .design import Precoders
 from .instance import Instance
 
 # A combiner's directions below this share of its strongest are rounding.
-_COMBINER_RANK_TOLERANCE = 1e-10
+COMBINER_RANK_TOLERANCE = 1e-10
+# Forming a covariance is the quick way, but rounds the thermal noise by 1e-16 of an antenna's power over that noise.
+_STRONG_RECEPTION = 1e5
 
 
 def adjoint(matrices: Array) -> Array:
@@ -37,13 +39,25 @@ def combiner_bases(instance: Instance, combiners: Sequence[Array]) -> Array:
     bases = np.zeros((len(combiners), instance.channels.shape[-2], max(each.shape[1] for each in combiners)), complex)
     for basis, combiner in zip(bases, combiners):
         directions, strengths, _ = np.linalg.svd(combiner, full_matrices=False)
-        basis[: len(combiner), : len(strengths)] = directions * (strengths > _COMBINER_RANK_TOLERANCE * strengths[0])
+        basis[: len(combiner), : len(strengths)] = directions * (strengths > COMBINER_RANK_TOLERANCE * strengths[0])
     return bases
 
 
 def heard_channels(instance: Instance, combiners: Sequence[Array]) -> Array:
     """[sample, subcarrier, user, eRRH, rx, tx]: the channels as digital receivers behind the combiners see them."""
     return adjoint(combiner_bases(instance, combiners))[:, None] @ instance.channels if combiners else instance.channels
+
+
+def _propagated(instance: Instance, precoders: Precoders, channels: Array) -> tuple[Array, list[tuple[Array, Array]]]:
+    """The sum over eRRHs of H F U; and H F and Omega for each eRRH that has quantization noise."""
+    outputs, bands = (*channels.shape[:-3], channels.shape[-2]), instance.subband_of_subcarrier
+    streams, noisy = np.zeros((*outputs, len(instance.subfile_of_stream)), dtype=complex), []
+    for errh, (analog, digital, covariance) in enumerate(precoders.by_errh()):
+        links = channels[..., errh, :, : len(analog)] @ analog
+        streams += links @ digital[bands, None]
+        if covariance.any():
+            noisy.append((links, covariance))
+    return streams, noisy
 
 
 def arriving(instance: Instance, precoders: Precoders, channels: Array) -> tuple[Array, Array]:
@@ -53,15 +67,18 @@ def arriving(instance: Instance, precoders: Precoders, channels: Array) -> tuple
         [..., subcarrier, listener, output, stream]: the sum over eRRHs of H F U.
         [..., subcarrier, listener, output, output]: the sum of H F Omega F^H H^H.
     """
-    outputs, bands = (*channels.shape[:-3], channels.shape[-2]), instance.subband_of_subcarrier
-    streams = np.zeros((*outputs, len(instance.subfile_of_stream)), dtype=complex)
-    distortion = np.zeros((*outputs, outputs[-1]), dtype=complex)
-    for errh, (analog, digital, covariance) in enumerate(precoders.by_errh()):
-        links = channels[..., errh, :, : len(analog)] @ analog
-        streams += links @ digital[bands, None]
-        if covariance.any():
-            distortion += links @ covariance[bands, None] @ adjoint(links)
+    streams, noisy = _propagated(instance, precoders, channels)
+    distortion = np.zeros((*streams.shape[:-1], streams.shape[-2]), dtype=complex)
+    for links, covariance in noisy:
+        distortion += links @ covariance[instance.subband_of_subcarrier, None] @ adjoint(links)
     return streams, distortion
+
+
+def arriving_columns(instance: Instance, precoders: Precoders, channels: Array) -> Array:
+    """`arriving` as [..., output, column]: the streams, and then each eRRH's noise sources H F B, for B B^H = Omega."""
+    streams, noisy = _propagated(instance, precoders, channels)
+    sources = [links @ covariance_factor(noise)[instance.subband_of_subcarrier, None] for links, noise in noisy]
+    return np.concatenate([streams, *sources], axis=-1)
 
 
 def received(instance: Instance, precoders: Precoders) -> tuple[Array, Array]:
@@ -76,18 +93,44 @@ def received(instance: Instance, precoders: Precoders) -> tuple[Array, Array]:
     return streams / np.sqrt(noise), distortion / noise + np.eye(distortion.shape[-1])
 
 
+def signals_of_parts(instance: Instance, columns: Array) -> Array:
+    """[..., user, part, rx, the part's stream] out of [..., user, rx, column]; shorter parts end with zeros."""
+    first = np.array([own.start for own in instance.columns])[:, None, None]
+    offsets = np.arange(instance.streams.max())
+    is_own = (np.arange(columns.shape[-1])[:, None] == first + offsets) & (offsets < instance.streams[:, None, None])
+    return np.asarray(columns[..., None, :, :] @ is_own[instance.wanted])
+
+
+def disturbing_columns(instance: Instance, columns: Array) -> Array:
+    """[..., user, part, rx, column] out of [..., user, rx, column], with zeros for what does not disturb the part."""
+    disturbing = columns[..., None, :, :].repeat(instance.parts, axis=-3)
+    disturbing[..., : len(instance.subfile_of_stream)] *= instance.interferes[:, :, None]
+    return disturbing
+
+
+def whitened(signals: Array, disturbing: Array) -> Array:
+    """R^-H signals, where R^H R = I + X X^H for the disturbing columns X. One QR factorisation gives it."""
+    rx, count = disturbing.shape[-2:]
+    system = np.zeros((*disturbing.shape[:-2], count + rx, rx + signals.shape[-1]), dtype=complex)
+    system[..., :count, :rx], system[..., count:, :rx] = adjoint(disturbing), np.eye(rx)
+    system[..., count:, rx:] = signals
+    return np.asarray(np.linalg.qr(system, mode="r"))[..., :rx, rx:]
+
+
 def rate_spectra(instance: Instance, precoders: Precoders) -> Array:
     """[sample, subcarrier, user, part] in bit/symbol: log2 det(I + S^H Pi^-1 S), for a signal S disturbed by Pi."""
     streams, floor = received(instance, precoders)
-    first = np.array([columns.start for columns in instance.columns])[instance.wanted]
-    offsets = np.arange(instance.streams.max())
-    exists = offsets < instance.streams[instance.wanted][:, :, None]
-    own = np.where(exists, first[:, :, None] + offsets, 0)
-    rows = streams.swapaxes(-1, -2)[:, :, np.arange(len(own))[:, None, None], own] * exists[..., None]
-    streams, floor = streams[..., None, :, :], floor[..., None, :, :]
-    disturbance = floor + (streams * instance.interferes[:, :, None, :]) @ adjoint(streams)
-    sinr = np.linalg.eigvalsh(rows.conj() @ np.linalg.solve(disturbance, rows.swapaxes(-1, -2)))
-    return np.log1p(np.maximum(sinr, 0.0)).sum(axis=-1) / math.log(2)
+    if max(floor.real.max(), abs(streams).max() ** 2) < _STRONG_RECEPTION:
+        signals = signals_of_parts(instance, streams)
+        disturbance = disturbing_columns(instance, streams) @ adjoint(streams[..., None, :, :])
+        disturbance += floor[..., None, :, :]
+        sinr = np.maximum(np.linalg.eigvalsh(adjoint(signals) @ np.linalg.solve(disturbance, signals)), 0.0)
+    else:
+        columns = arriving_columns(instance, precoders, heard_channels(instance, precoders.combiners))
+        columns /= np.sqrt(instance.noise)[:, None, None]
+        signals = whitened(signals_of_parts(instance, columns), disturbing_columns(instance, columns))
+        sinr = np.linalg.svd(signals, compute_uv=False) ** 2
+    return np.log1p(sinr).sum(axis=-1) / math.log(2)
 
 
 def link_rates(instance: Instance, precoders: Precoders) -> Array:

@@ -13,11 +13,12 @@ import numpy as np
 
 from ..network.network import Network
 from ..support.values import Array, Subfile
-from .design import Design, stacked
+from .design import Design, Precoders, stacked
 from .instance import Instance
 from .objectives import OBJECTIVES
 from .options import Options
 from .score import value_of
+from .stationarity import stationarity
 
 
 class Status(enum.StrEnum):
@@ -79,10 +80,22 @@ class SolutionRecord(Design):
         """The objective, from `rates` and the matrices: `min_rate` by default."""
         if self.options.objective == "min-rate":
             return self.min_rate
+        return value_of(*self._stacked())
+
+    @cached_property
+    def stationarity(self) -> float:
+        """The residual of the KKT conditions, from the matrices and `rates`. Computed when first asked for.
+
+        It is 0 at a local optimum, and otherwise about the fraction of `value` that a change of the design by its own
+        size would gain to first order. It does not depend on the units. Discrete, codebook and held phases, and the
+        choice of what travels hard, count as fixed: 0 then says that all else is optimal for them.
+        """
+        return stationarity(*self._stacked())
+
+    def _stacked(self) -> tuple[Instance, Precoders, Array]:
         instance = Instance.of(self.network, self.options)
         instance = instance.with_transfer(instance.assignment_mask(self.assignment), self.options.transfer != "hard")
-        rates = np.array([self.rates[subfile] for subfile in instance.subfiles])
-        return value_of(instance, stacked(instance, self), rates)
+        return instance, stacked(instance, self), np.array([self.rates[subfile] for subfile in instance.subfiles])
 
     @cached_property
     def _known_bound(self) -> float:
