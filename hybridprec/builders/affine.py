@@ -6,7 +6,6 @@ So the builders compute coefficients here, and give PICOS finished real cones th
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -82,6 +81,11 @@ class Affine:
         steps = (np.tensordot(np.ravel(variable.np), slope, 1) for variable, slope in self.slopes.items())
         return np.asarray(sum(steps, self.constant))
 
+    def assign(self, array: Array) -> None:
+        """Move the variable so that the value is `array`, as far as it can be. The directions must be orthonormal."""
+        for variable, directions in self.slopes.items():
+            variable.value = directions @ (array - self.constant)
+
     def expression(self, name: str) -> ComplexAffineExpression:
         """The same as a PICOS expression; a real one if all coefficients are real."""
         constant, size = np.asarray(self.constant), np.size(self.constant)
@@ -96,11 +100,8 @@ class Affine:
         return self.slopes[variable] if variable in self.slopes else np.zeros((variable.dim, *self.constant.shape))
 
 
-_ZERO, _ONE = AffineExpression.from_constant(0), AffineExpression.from_constant(1)
-
-
 def nonnegative(name: str, margins: Affine) -> Constraint:
-    """Every entry of the real vector is at least zero."""
+    """Every entry of the real vector or scalar is at least zero."""
     zeros = Affine(np.zeros(np.shape(margins.constant))).expression("0")
     return AffineConstraint(margins.expression(name), ">", zeros)
 
@@ -110,33 +111,6 @@ def product_at_least_square(name: str, first: Affine, second: Affine, root: Affi
     return RSOCConstraint(root.expression("root"), first.expression("first"), second.expression("second"), name)
 
 
-def squared_norm_at_most(name: str, array: Affine, bound: Affine) -> Constraint:
-    """The squared Frobenius norm of `array` is at most the real scalar `bound`. `multiplier` reads its dual.
-
-    The square is multiplied out, so that the cone holds only the step from the expansion point: the large terms then
-    cancel here, in full precision, and not within the solver's tolerance.
-    """
-    centre = _real_rows(array.constant[None])[0]
-    slopes = {variable: _real_rows(slope) for variable, slope in array.slopes.items()}
-    margin = bound - Affine(centre @ centre, {variable: 2 * slope @ centre for variable, slope in slopes.items()})
-    rows = _fewest_rows(np.concatenate([np.zeros((0, len(centre))), *slopes.values()]).T)
-    if not len(rows):
-        return AffineConstraint(margin.expression(name), ">", _ZERO)
-    ends = itertools.accumulate(variable.dim for variable in slopes)
-    blocks = {(x,): cvxopt.matrix(rows[:, end - x.dim : end]) for x, end in zip(slopes, ends)}
-    return RSOCConstraint(AffineExpression("step", len(rows), blocks), margin.expression("margin"), _ONE, name)
-
-
 def multiplier(constraint: Constraint) -> float:
-    """What the objective gains per unit added to a scalar margin, or to the bound of `squared_norm_at_most`."""
+    """What the objective gains per unit added to a scalar margin, or to the bound of `Quadratic.at_most`."""
     return max(float(cvxopt.matrix(constraint.dual)[0]), 0.0)
-
-
-def _real_rows(arrays: Array) -> Array:
-    return np.ascontiguousarray(arrays, dtype=complex).reshape(len(arrays), -1).view(float)
-
-
-def _fewest_rows(matrix: Array) -> Array:
-    """A matrix with the same Gram matrix, no zero rows and no more rows than columns."""
-    matrix = matrix[matrix.any(axis=1)]
-    return np.asarray(np.linalg.qr(matrix, mode="r")) if len(matrix) > matrix.shape[1] else matrix

@@ -104,7 +104,9 @@ class Backend:
             return None
         if solution.problemStatus == "infeasible":
             self._answers[solver] += 1
-            raise InfeasibleError(f"{solver} found the problem infeasible; relax the added constraints.")
+            raise InfeasibleError(
+                f"{solver} found the problem infeasible; relax any added constraints, rate_target or lower limits."
+            )
         return f"it ended with status {solution.claimedStatus!r}"
 
     def _attempts(self, problem: picos.Problem) -> Iterator[dict[str, Any]]:

@@ -16,15 +16,17 @@ from ..model import feasibility, scaling
 from ..model.design import Design, Precoders, named
 from ..model.evaluation import instance_of
 from ..model.instance import Instance
+from ..model.score import quantities_of
 from ..network.network import Network
 from ..results.solution import Solution
 from ..support import values
 from ..support.errors import HybridprecWarning, InputError, suggestion
 from ..support.values import Array, Subfile
 from . import added, families
-from .affine import multiplier
+from .affine import Affine
+from .assembly import Assembly
 from .backend import Backend
-from .receivers import filtered_channels, mmse_receivers
+from .listeners import power_meter
 from .size import Size
 from .transmitters import Transmitter
 
@@ -35,13 +37,14 @@ class Builder:
     Args:
         design: the `Design` or `Solution` to expand around. One that exceeds a power or fronthaul limit is first
             scaled until it fits.
-        options: those of `solve` that define the problem, such as `cluster_size`, `weights` or `decoding`. A solution
-            brings its own.
+        options: those of `solve` that define the problem, such as `cluster_size`, `objective` or `rate_target`. A
+            solution brings its own. Combiners stay as the design has them.
 
     Attributes:
         problem: the `picos.Problem`, once `build` has run.
         errhs: the eRRHs' descriptions by name.
         subfiles: the requested (file, subfile) pairs.
+        subbands: how many have their own digital precoders.
 
     Example:
         >>> builder = DigitalSoftBuilder(net, solution)
@@ -72,22 +75,12 @@ class Builder:
 
     def build(self) -> picos.Problem:
         """Assemble the problem, with `add_constraints`, and return it."""
-        unit, numbers = self._unit, range(len(self._unit.errhs))
-        receivers, capacities = mmse_receivers(unit, self._point), self._capacities()
-        self._rates = families.rate_variables(unit, receivers, capacities)
-        receivers = [receiver for receiver in receivers if self._rates.ceilings[receiver.subfile] > 0]
-        channels = [filtered_channels(unit, receivers, errh) for errh in numbers]
-        self._transmitters = [self._transmitter(errh, channels[errh]) for errh in numbers]
-        self._fronthaul = [self._fronthaul_limits(errh, capacities[errh]) for errh in numbers]
-        self._power = [self._power_limits(errh) for errh in numbers]
-        outputs = [transmitter.through(heard) for transmitter, heard in zip(self._transmitters, channels)]
-        self._rate_bounds = families.rate_bounds(unit, receivers, outputs, self._rates)
-
+        self._parts = Assembly(self._unit, self._point, self._transmitter, *self._held())
         self.problem = picos.Problem(type(self).__name__)
-        self.problem.set_objective("max", self._rates.minimum.expression("min_rate"))
-        groups = [[families.delivery(unit, self._rates)], self._step_limits(), *self._fronthaul, *self._power]
-        for constraint in (constraint for group in (*groups, self._rate_bounds) for constraint in group):
+        self.problem.set_objective("max", self._parts.goal.objective.expression("score"))
+        for constraint in (*self._step_limits(), *self._parts.constraints):
             self.problem.add_constraint(constraint)
+        self._own_objective = self.problem.objective
         self._own_constraints, self._own_variables = set(self.problem.constraints), [*self.problem.variables.values()]
         self.add_constraints()
         return self.problem
@@ -96,12 +89,15 @@ class Builder:
         """Does nothing. Override it to add to `self.problem` whenever that is built."""
 
     def solve(self, solver: str = "auto") -> float:
-        """Solve the problem, building it first if need be. Returns its optimal value, a surrogate minimum rate."""
+        """Solve the problem, building it first if need be. Returns a surrogate of the objective's value.
+
+        If you gave `problem` another objective, that is optimised, and its optimal value returned.
+        """
         backend = Backend(solver, tolerance=1e-8)
-        value = self._solve(backend)
+        score = self._solve(backend)
         for note in backend.notes:
             warnings.warn(note, HybridprecWarning, stacklevel=2)
-        return value
+        return float(self.problem.value) if self._has_other_objective() else self._unit.objective.value(score)
 
     def design(self) -> Design:
         """The solved problem's design, made exactly feasible for the network's own limits."""
@@ -111,35 +107,47 @@ class Builder:
         design = named(self._instance, feasibility.restored(self._instance, precoders))
         return design if self._instance.hybrid else replace(design, analog={})
 
-    def signal(self, errh: str) -> picos.expressions.Expression:
-        """F [U B] with Omega = B B^H: a row for each antenna, whose squared norm is that antenna's power."""
-        transmitter, amplitude = self._transmitter_of(errh), math.sqrt(self.errhs[errh].power)
-        return transmitter.through(amplitude * np.eye(self.errhs[errh].antennas)).expression(f"signal({errh})")
+    def signal(self, errh: str, subband: int | None = None) -> picos.expressions.Expression:
+        """F [U B] with Omega = B B^H: a row for each antenna, whose squared norm is that antenna's power.
+
+        Without `subband`, all stand side by side, each times the root of its share of the band.
+        """
+        transmitter, hardware = self._transmitter_of(errh), self.errhs[errh]
+        bands, identity = self._subbands(subband), np.eye(hardware.antennas)
+        amplitudes = np.sqrt(hardware.power * self._unit.subband_shares / self._unit.subband_shares[bands].sum())
+        blocks = [transmitter.through(amplitudes[band] * identity, band) for band in bands]
+        return Affine.joined(blocks).expression(f"signal({errh})")
 
     def analog(self, errh: str) -> picos.expressions.Expression:
         """F: constant in the digital builders, and its first-order expansion in the analog ones."""
         return self._transmitter_of(errh).analog.expression(f"analog({errh})")
 
-    def digital(self, errh: str, subfile: Subfile) -> picos.expressions.Expression:
-        """The (chains, streams) digital precoder of one subfile: constant in the analog builders."""
-        block = self._transmitter_of(errh).baseband[:, self._unit.columns[self._place(subfile)]]
-        return (block * math.sqrt(self.errhs[errh].power)).expression(f"digital({errh}, {subfile})")
+    def digital(self, errh: str, subfile: Subfile, subband: int | None = None) -> picos.expressions.Expression:
+        """The (chains, streams) digital precoder of one subfile. Without `subband`, all stand side by side."""
+        basebands, columns = self._transmitter_of(errh).basebands, self._unit.columns[self._place(subfile)]
+        blocks = Affine.joined([basebands[band][:, columns] for band in self._subbands(subband)])
+        return (blocks * math.sqrt(self.errhs[errh].power)).expression(f"digital({errh}, {subfile})")
 
     def rate(self, subfile: Subfile) -> picos.expressions.Expression:
         """The delivery rate of one (file, subfile), in bit/symbol."""
         self._require_built()
-        return self._rates.subfiles[self._place(subfile)].expression(f"rate{subfile}")
+        return self._parts.rates.subfiles[self._place(subfile)].expression(f"rate{subfile}")
 
     def limit_power(self, errh: str, limit: float | str, through: ArrayLike) -> None:
         """Add a well-scaled limit on the power of `through @ x`, where x is what the eRRH's antennas send.
 
         `through` is a row or a matrix: a row of the identity for one antenna, or the channel to a protected receiver.
+        It may have a leading subcarrier axis. The power is the mean over the band.
         """
-        transmitter, shape = self._transmitter_of(errh), (len(np.atleast_2d(through)), self.errhs[errh].antennas)
-        matrix = values.matrix(through, f"eRRH {errh!r}: through", shape, "outputs, antennas")
-        signal = transmitter.for_power(matrix * math.sqrt(self.errhs[errh].power))
+        transmitter, hardware, what = self._transmitter_of(errh), self.errhs[errh], f"eRRH {errh!r}: through"
+        shape = (np.atleast_2d(through).shape[-2], hardware.antennas)
+        matrices = values.matrix(through, what, shape, "outputs, antennas", leading=("subcarrier",))
+        if matrices.ndim == 3 and len(matrices) != self._unit.subcarriers:
+            raise InputError(f"{what} has {len(matrices)} subcarriers, but the network has {self._unit.subcarriers}.")
+        stack = np.broadcast_to(matrices * math.sqrt(hardware.power), (self._unit.subcarriers, *shape))
+        power = transmitter.power_through([paths[:, 0] for paths in power_meter(self._unit, stack[:, None]).paths])
         limit = values.power(limit, f"eRRH {errh!r}: limit", zero=False)
-        self.problem.add_constraint(families.power_limit(f"added power limit at {errh}", signal, limit))
+        self.problem.add_constraint(families.power_limit(f"added power limit at {errh}", power, limit))
 
     # The rest is for the subproblems and the alternating method, and works at unit noise and unit power.
 
@@ -153,16 +161,16 @@ class Builder:
     def _expand(self, instance: Instance, unit: Instance, point: Precoders, reduced: bool) -> None:
         self._instance, self._unit, self._point, self._reduced = instance, unit, point, reduced
         self.errhs = {errh.name: errh for errh in instance.errhs}
-        self.subfiles = instance.subfiles
+        self.subfiles, self.subbands = instance.subfiles, instance.subbands
 
     def _size(self) -> Size:
         raise NotImplementedError
 
-    def _transmitter(self, errh: int, heard: Array) -> Transmitter:
+    def _transmitter(self, errh: int, heard: list[Array]) -> Transmitter:
         raise NotImplementedError
 
-    def _capacities(self) -> Array:
-        """[eRRH]: the fronthaul that this problem's variables share."""
+    def _held(self) -> tuple[Array, list[Array] | None]:
+        """The [eRRH] loads of quantizers that do not vary, and the analog precoders if those do not."""
         raise NotImplementedError
 
     def _precoders(self) -> Precoders:
@@ -172,20 +180,11 @@ class Builder:
     def _step_limits(self) -> list[Constraint]:
         return []
 
-    def _fronthaul_limits(self, errh: int, capacity: float) -> list[Constraint]:
-        quantizer = self._transmitters[errh].quantizer
-        if quantizer is None:
-            return families.hard_fronthaul(self._unit, errh, self._rates, capacity)
-        return families.soft_fronthaul(self._unit, errh, self._rates, quantizer)
-
-    def _power_limits(self, number: int) -> list[Constraint]:
-        errh, transmitter = self._unit.errhs[number], self._transmitters[number]
-        if not transmitter.compact.slopes:
-            return []
-        total = families.power_limit(f"power of {errh.name}", transmitter.compact, errh.power)
-        return [*families.antenna_limits(errh, transmitter), total]
+    def _has_other_objective(self) -> bool:
+        return self.problem.objective is not self._own_objective
 
     def _solve(self, backend: Backend) -> float:
+        """The score that the answer promises."""
         if not hasattr(self, "problem"):
             self.build()
         for constraint in self._added():
@@ -193,25 +192,16 @@ class Builder:
             if not constraint.variables and added.holds(constraint):
                 self.problem.remove_constraint(constraint)
         backend.solve(self.problem)
-        return float(self._rates.minimum.value)
+        return math.nan if self._has_other_objective() else self._parts.goal.score
 
     def _added(self) -> list[Constraint]:
         return [constraint for key, constraint in self.problem.constraints.items() if key not in self._own_constraints]
 
     def _admits(self, rates: Array, backend: Backend) -> bool:
         """Whether the expansion point, delivering these [subfile] rates, meets the added constraints."""
-        self.build()
-        ((variable, directions),) = self._rates.subfiles.slopes.items()
-        variable.value = directions @ rates + self._rates.minimum.slopes[variable] * self._unit.min_rate(rates)
+        self._parts.rates.subfiles.assign(rates)
+        self._parts.goal.settle(quantities_of(self._unit, self._point, rates))
         return added.all_hold(self._added(), self._own_variables, backend)
-
-    def _solved_rates(self) -> Array:
-        return self._rates.subfiles.value
-
-    def _prices(self) -> Array:
-        """[eRRH, 2]: what the optimal value gains per bit of fronthaul, and per dB of total power."""
-        duals = [[multiplier(each[-1]) if each else 0.0 for each in pair] for pair in zip(self._fronthaul, self._power)]
-        return np.array(duals) * [1.0, math.log(10) / 10]
 
     def _require_built(self) -> None:
         if not hasattr(self, "problem"):
@@ -221,7 +211,14 @@ class Builder:
         self._require_built()
         if errh not in self.errhs:
             raise InputError(f"there is no eRRH {errh!r}. {suggestion(errh, self.errhs)}")
-        return self._transmitters[list(self.errhs).index(errh)]
+        return self._parts.transmitters[list(self.errhs).index(errh)]
+
+    def _subbands(self, subband: int | None) -> list[int]:
+        if subband is None:
+            return list(range(self.subbands))
+        if isinstance(subband, bool) or not isinstance(subband, int | np.integer) or not 0 <= subband < self.subbands:
+            raise InputError(f"there is no subband {subband!r}; give a whole number from 0 to {self.subbands - 1}.")
+        return [int(subband)]
 
     def _place(self, subfile: Subfile) -> int:
         if subfile not in self.subfiles:

@@ -1,4 +1,4 @@
-"""The four builders. Each maximises the minimum rate over one block of the design, with the other block fixed."""
+"""The four builders. Each improves the objective over one block of the design, with the other block fixed."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ import numpy as np
 from picos.constraints import Constraint
 
 from ..model import formulas
-from ..model.allocation import spare_fronthaul
 from ..model.design import Design, Precoders
 from ..network.network import Network
 from ..support import values
@@ -26,25 +25,27 @@ class DigitalBuilder(Builder):
     def _size(self) -> size.Size:
         return size.digital_size(self._unit, size.quantizer_ranks(self._unit, self._point), self._reduced)
 
-    def _transmitter(self, errh: int, heard: Array) -> Transmitter:
+    def _transmitter(self, errh: int, heard: list[Array]) -> Transmitter:
         is_exact = self._reduced and self._unit.errhs[errh].antenna_power is None
         return transmitters.with_free_baseband(self._unit, self._point, errh, heard if is_exact else None)
 
-    def _capacities(self) -> Array:
-        return self._unit.fronthaul
+    def _held(self) -> tuple[Array, list[Array] | None]:
+        return np.zeros(len(self.errhs)), self._point.analog
 
     def _precoders(self) -> Precoders:
-        streams = len(self._unit.subfile_of_stream)
-        digital, factors = zip(*(np.hsplit(each.baseband.value, [streams]) for each in self._transmitters))
-        return Precoders(
-            self._point.analog,
-            [each[None] for each in digital],
-            [(factor @ formulas.adjoint(factor))[None] for factor in factors],
-        )
+        streams, result = len(self._unit.subfile_of_stream), replace(self._point, digital=[], quantization=[])
+        for transmitter in self._parts.transmitters:
+            digital, factors = zip(*(np.hsplit(baseband.value, [streams]) for baseband in transmitter.basebands))
+            result.digital.append(np.array(digital))
+            result.quantization.append(np.array([factor @ formulas.adjoint(factor) for factor in factors]))
+        return result
 
 
 class AnalogBuilder(Builder):
-    """The phases vary, by at most `radius` radians each. Those of an eRRH with `phase_bits` stay."""
+    """The phases vary, by at most `radius` radians each. Those with `phase_bits`, a codebook or `analog=` stay.
+
+    Where power is a cost or the network has limits, each eRRH's amplitude varies too, by at most that fraction.
+    """
 
     radius = 0.1
 
@@ -56,21 +57,27 @@ class AnalogBuilder(Builder):
             self.radius = values.amount(radius, "radius", zero=False)
 
     def _size(self) -> size.Size:
-        return size.analog_size(self._unit, size.quantizer_ranks(self._unit, self._point) if self._unit.hybrid else [])
+        return size.analog_size(self._unit, size.quantizer_ranks(self._unit, self._point))
 
-    def _transmitter(self, errh: int, heard: Array) -> Transmitter:
+    def _transmitter(self, errh: int, heard: list[Array]) -> Transmitter:
         return transmitters.with_free_phases(self._unit, self._point, errh, self.radius)
 
-    def _capacities(self) -> Array:
-        return spare_fronthaul(self._unit, formulas.quantization_loads(self._unit, self._point))
+    def _held(self) -> tuple[Array, list[Array] | None]:
+        return formulas.quantization_loads(self._unit, self._point), None
 
     def _step_limits(self) -> list[Constraint]:
-        steps = zip(self._unit.errhs, (transmitter.phase_steps for transmitter in self._transmitters))
-        return [limit for errh, step in steps if step for limit in families.trust_region(errh, step, self.radius)]
+        return [
+            limit
+            for errh, transmitter in zip(self._unit.errhs, self._parts.transmitters)
+            for steps in (transmitter.phase_steps, transmitter.gain_step)
+            if steps
+            for limit in families.trust_region(errh, steps, self.radius)
+        ]
 
     def _precoders(self) -> Precoders:
-        turns = [np.exp(1j * each.phase_steps.value) for each in self._transmitters if each.phase_steps]
-        return replace(self._point, analog=[analog * turn for analog, turn in zip(self._point.analog, turns)])
+        turns = [np.exp(1j * each.phase_steps.value) for each in self._parts.transmitters if each.phase_steps]
+        gains = np.array([1 + each.gain_step.value for each in self._parts.transmitters if each.gain_step])
+        return replace(self._point.scaled(gains), analog=[each * turn for each, turn in zip(self._point.analog, turns)])
 
 
 class DigitalHardBuilder(DigitalBuilder):

@@ -1,4 +1,4 @@
-"""One eRRH's signal F [U B] as an affine function of a subproblem's variables, where Omega = B B^H.
+"""One eRRH's signal F [U B] on each subband, as an affine function of a subproblem's variables, where Omega = B B^H.
 
 Omega enters the subproblems only through weighted traces and its determinant. With a triangular B these are squared
 norms and a product of diagonal entries, so the subproblems need no semidefinite cone. Every variable is a step from
@@ -8,16 +8,19 @@ the expansion point, scaled so that a step of about one is a large one.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from ..model import formulas
 from ..model.design import Precoders
 from ..model.formulas import adjoint, covariance_factor
 from ..model.instance import Instance
 from ..support.values import Array
 from .affine import Affine
+from .quadratic import Quadratic
 
 # Directions weaker than this, in amplitude against the strongest, are left out of the variables.
 _NEGLIGIBLE_ANALOG = 1e-7
@@ -34,68 +37,109 @@ class Quantizer(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Transmitter:
-    """`analog @ baseband`, of which at most one varies."""
+    """`analog @ baseband` on each subband, to first order where both vary."""
 
     analog: Affine  # (antennas, chains)
-    baseband: Affine  # (chains, streams + columns of B)
-    compact: Affine  # a small matrix whose squared norm is the transmit power
-    quantizer: Quantizer | None = None
+    basebands: Sequence[Affine]  # by subband: (chains, streams + columns of B)
+    power: Quadratic
+    quantizers: Sequence[Quantizer | None] = ()  # by subband
     phase_steps: Affine | None = None  # (antennas, chains), in radians
+    gain_step: Affine | None = None  # the relative change of the whole baseband's amplitude
 
-    def through(self, matrix: Array) -> Affine:
+    def through(self, matrix: Array, subband: int) -> Affine:
         """`matrix @ F @ [U B]`."""
-        if self.analog.slopes:
-            return (matrix @ self.analog) @ self.baseband.constant
-        return (matrix @ self.analog.constant) @ self.baseband
+        return _product(matrix @ self.analog, self.basebands[subband])
 
-    def for_power(self, matrix: Array) -> Affine:
-        """`through`, but constant where each output passes a single phase shifter, so that phases cannot alter power.
+    def power_through(self, matrices: Sequence[Array]) -> Quadratic:
+        """The squared norm of `through`, summed over the subbands with a matrix for each."""
+        outputs = (_product(_radiating(self.analog, each), band) for each, band in zip(matrices, self.basebands))
+        return Quadratic.weighted_sum(np.ones(len(matrices)), map(Quadratic.squared_norm, outputs))
 
-        The expansion would claim a factor of 1 + delta^2 there, and an active limit would then forbid every step.
-        """
-        shifters = (matrix != 0) @ np.count_nonzero(self.analog.constant, axis=1)
-        if self.analog.slopes and (shifters <= 1).all():
-            return Affine(matrix @ self.analog.constant @ self.baseband.constant)
-        return self.through(matrix)
+
+def _product(left: Affine, right: Affine) -> Affine:
+    """To first order. The two share no variable."""
+    fixed_left = left.constant @ right
+    return Affine(fixed_left.constant, fixed_left.slopes | (left @ right.constant).slopes)
+
+
+def _radiating(analog: Affine, matrix: Array) -> Affine:
+    """`matrix @ analog`, but constant where each output passes one phase shifter, so that phases cannot alter power.
+
+    The expansion would claim a factor of 1 + delta^2 there, and an active limit would then forbid every step.
+    """
+    shifters = (matrix != 0) @ np.count_nonzero(analog.constant, axis=1)
+    return matrix @ (Affine(analog.constant) if (shifters <= 1).all() else analog)
+
+
+def pays_for_power(instance: Instance) -> bool:
+    return bool(instance.split(instance.read_quantities).powers.any())
+
+
+def noisy_streams(instance: Instance) -> Array:
+    """[eRRH, stream]: it is quantized, with noise that matters. On a free, infinite fronthaul it does not."""
+    matters = np.isfinite(instance.fronthaul) | instance.split(instance.read_quantities).loads
+    return (instance.available & instance.quantized & matters)[instance.subfile_of_stream].T
 
 
 def with_free_phases(instance: Instance, point: Precoders, errh: int, radius: float) -> Transmitter:
-    """F + j F * delta, the first-order expansion of the analog precoder in its phases; the rest is fixed."""
-    analog, (digital,), (covariance,) = list(point.by_errh())[errh]
-    baseband = np.hstack([digital, _factor(covariance)])
-    is_free = instance.errhs[errh].wiring() & baseband.any(axis=1) & instance.errhs[errh].has_free_phases
+    """F + j F * delta, the first-order expansion of the analog precoder in its phases.
+
+    The baseband is fixed. Only where power is a cost or meets the network's limits does its amplitude vary: better
+    phases pay off there through a weaker or a stronger signal, and with none the alternation would stall.
+    """
+    analog, hardware = point.analog[errh], instance.errhs[errh]
+    bands = [np.hstack([each, _factor(noise)]) for each, noise in zip(point.digital[errh], point.quantization[errh])]
+    whole = np.hstack([band * math.sqrt(share) for band, share in zip(bands, instance.subband_shares)])
+    is_free = hardware.wiring() & whole.any(axis=1) & hardware.has_free_phases
     steps = Affine.along(f"phases[{errh}]", np.zeros(analog.shape), radius * _unit_matrices(is_free))
-    expanded = steps * (1j * analog) + analog
-    same_covariance = adjoint(np.linalg.qr(adjoint(baseband)).R)
-    # With one phase shifter per antenna, the power does not depend on the phases: see `Transmitter.for_power`.
-    radiating = expanded if np.count_nonzero(analog) > len(analog) else Affine(analog)
-    return Transmitter(expanded, Affine(baseband), radiating @ same_covariance, phase_steps=steps)
+    has_gain = bool(whole.any() and (instance.limits or pays_for_power(instance)))
+    gain = Affine.along(f"gain[{errh}]", np.zeros(()), np.full(int(has_gain), radius))
+
+    def amplified(matrix: Array) -> Affine:
+        return (gain + 1).map(lambda factor: np.multiply.outer(factor, matrix))
+
+    expanded, same_covariance = steps * (1j * analog) + analog, adjoint(np.linalg.qr(adjoint(whole)).R)
+    power = Quadratic.squared_norm(_product(_radiating(expanded, np.eye(len(analog))), amplified(same_covariance)))
+    return Transmitter(expanded, [*map(amplified, bands)], power, phase_steps=steps, gain_step=gain)
 
 
-def with_free_baseband(instance: Instance, point: Precoders, errh: int, heard: Array | None) -> Transmitter:
+def with_free_baseband(instance: Instance, point: Precoders, errh: int, heard: Sequence[Array] | None) -> Transmitter:
     """Free digital precoders and quantization noise behind a fixed analog precoder.
 
     Args:
-        heard: the only combinations of the antennas that matter beside the total power, if that is so. Streams that
-            are not quantized then stay in their span, which holds an optimum.
+        heard: by subband, the only combinations of the antennas that matter beside the total power, if that is so.
+            Streams that are not quantized then stay in their span, which holds an optimum.
     """
-    analog, (digital,), (covariance,) = list(point.by_errh())[errh]
-    beams, gains, mixer = _truncated_svd(analog, _NEGLIGIBLE_ANALOG)
+    beams, gains, mixer = _truncated_svd(point.analog[errh], _NEGLIGIBLE_ANALOG)
     # In the coordinates of the orthonormal beams, power is a plain squared norm.
     to_beams, to_chains = gains[:, None] * mixer, adjoint(mixer) / gains
-    sent = instance.available[instance.subfile_of_stream, errh]
-    remote = sent & instance.quantized[instance.subfile_of_stream, errh] & math.isfinite(instance.fronthaul[errh])
-    local = sent & ~remote
-    span = np.eye(len(gains))
-    if heard is not None and len(heard) < len(gains):
-        span = np.linalg.qr(adjoint(heard @ beams))[0]
-    noise = _factor(covariance) if remote.any() else covariance[:, :0]
-    colour, whitened, levels = _whitened(to_beams @ (digital * remote), to_beams @ noise)
+    remote = noisy_streams(instance)[errh]
+    local = instance.available[instance.subfile_of_stream, errh] & ~remote
+    # Where power is a cost, the signals may be far below the limit.
+    stride = (math.sqrt(formulas.powers(instance, point).max()) if pays_for_power(instance) else 0.0) or 1.0
+    signals, quantizers = [], []
+    for band, (digital, covariance) in enumerate(zip(point.digital[errh], point.quantization[errh])):
+        span = np.eye(len(gains))
+        if heard is not None and len(heard[band]) < len(gains):
+            span = np.linalg.qr(adjoint(heard[band] @ beams))[0]
+        noise = _factor(covariance) if remote.any() else covariance[:, :0]
+        name = f"baseband[{errh}, {band}]"
+        signal, quantizer = _free_subband(name, to_beams @ digital, to_beams @ noise, local, remote, span, stride)
+        signals.append(signal)
+        quantizers.append(quantizer)
+    power = Quadratic.weighted_sum(instance.subband_shares, map(Quadratic.squared_norm, signals))
+    return Transmitter(Affine(point.analog[errh]), [to_chains @ signal for signal in signals], power, quantizers)
 
+
+def _free_subband(
+    name: str, digital: Array, noise: Array, local: Array, remote: Array, span: Array, stride: float
+) -> tuple[Affine, Quantizer | None]:
+    """[U B] around `digital` and `noise`. The `local` streams move in `span`, by `stride` for a step of one."""
+    colour, whitened, levels = _whitened(digital * remote, noise)
     # The rows of the variable matrix are coordinates in `span`, then in `colour`; its columns are streams, then B.
-    plain, rank, streams = span.shape[1], len(levels), len(sent)
+    plain, rank, streams = span.shape[1], len(levels), len(local)
     centre = np.zeros((plain + rank, streams + rank), dtype=complex)
-    centre[:plain, :streams] = adjoint(span) @ to_beams @ (digital * local)
+    centre[:plain, :streams] = adjoint(span) @ (digital * local) / stride
     centre[plain:, :streams], centre[plain:, streams:] = whitened, np.diag(levels)
     is_complex = np.zeros(centre.shape, dtype=bool)
     is_complex[:plain, :streams], is_complex[plain:, :streams] = local, remote
@@ -104,14 +148,11 @@ def with_free_baseband(instance: Instance, point: Precoders, errh: int, heard: A
     on_diagonal[plain:, streams:] = np.eye(rank, dtype=bool)
     units = _unit_matrices(is_complex)
     directions = np.concatenate([units, 1j * units, _unit_matrices(on_diagonal) * levels[:, None, None]])
-    free = Affine.along(f"baseband[{errh}]", centre, directions)
-
-    compact = np.hstack([span, colour]) @ free
-    quantizer = None
+    free, quantizer = Affine.along(name, centre, directions), None
     if rank:
         diagonal = free[on_diagonal].map(np.real) * (1 / levels)
         quantizer = Quantizer(free[plain:, :], diagonal, -2 * float(np.log(levels).sum()))
-    return Transmitter(Affine(analog), to_chains @ compact, compact, quantizer)
+    return np.hstack([span * stride, colour]) @ free, quantizer
 
 
 def _whitened(signal: Array, noise: Array) -> tuple[Array, Array, Array]:

@@ -36,7 +36,7 @@ def oracles():
 
 def rate_bounds(builder):
     """[user, part] in bit/symbol, at the variables' values, while the rate variables are zero."""
-    return np.reshape([bound.slack for bound in builder._rate_bounds], (3, 2)) / math.log(2)
+    return np.reshape([bound.slack for bound in builder._parts.rate_bounds], (3, 2)) / math.log(2)
 
 
 def move(builder, prefix, size, seed=0):
@@ -75,12 +75,14 @@ def test_powers_and_loads_touch_the_true_ones(kind, transfer):
     builder, true = kind(point.network, point), hp.evaluate(point.network, point)
     builder.build()
     for number, (name, errh) in enumerate(builder.errhs.items()):
-        assert errh.power * (1 - builder._power[number][-1].slack) == pytest.approx(true.powers[name])
+        assert errh.power * (1 - builder._parts.power[number][-1].slack) == pytest.approx(true.powers[name])
         assert (abs(builder.signal(name).np) ** 2).sum(axis=1) == pytest.approx(antenna_powers(point, name))
         assert builder.analog(name).np == pytest.approx(point.analog[name])
         assert builder.digital(name, (0, 1)).np == pytest.approx(point.digital[name][0, 1])
         if kind is DigitalSoftBuilder:
-            assert errh.fronthaul - builder._fronthaul[number][-1].slack == pytest.approx(true.fronthaul_loads[name])
+            assert errh.fronthaul - builder._parts.fronthaul[number][-1].slack == pytest.approx(
+                true.fronthaul_loads[name]
+            )
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
@@ -102,19 +104,23 @@ def test_the_inner_bound_reaches_the_exact_log_det_optimum(oracles, monkeypatch,
     """The filters and the tangent stay, and only the bound on the logarithm is expanded again at each answer."""
     hardware, options = VARIANTS.get(variant, ({}, MIXED))
     net = uneven(**hardware)
-    point, inner_bound, centres = point_on(net, **options), families._minus_log_product, {}
+    point, inner_bound, centres = point_on(net, **options), families.minus_log_product, {}
 
     def moved_bound(name, entries):
         centre = centres.get(name, np.ones(len(entries.constant)))
         cones, bound = inner_bound(name, entries * (1 / centre))
         return cones, bound - np.log(centre).sum()
 
-    monkeypatch.setattr(families, "_minus_log_product", moved_bound)
+    monkeypatch.setattr(families, "minus_log_product", moved_bound)
     optima = []
     for _ in range(5):
         builder = DigitalSoftBuilder(net, point)
         optima.append(builder.solve())
-        centres = {f"log-det[{n}]": each.quantizer.diagonal.value for n, each in enumerate(builder._transmitters)}
+        centres = {
+            f"log-det[{errh}, {band}]": quantizer.diagonal.value
+            for errh, transmitter in enumerate(builder._parts.transmitters)
+            for band, quantizer in enumerate(transmitter.quantizers)
+        }
     exact = oracles.digital_optimum(net, point)
     assert point.min_rate < optima[0] < exact
     assert optima[-1] == pytest.approx(exact, abs=1e-6)
@@ -136,7 +142,7 @@ def test_the_reduced_fully_digital_problem_has_the_same_optimum():
     whole = DigitalHardBuilder(net, point_on(net, transfer="hard", precoder="digital"))
     reduced = DigitalHardBuilder._around(whole._instance, whole._unit, whole._point, reduced=True)
     assert reduced.solve() == pytest.approx(whole.solve(), abs=1e-6)
-    assert reduced.problem.variables["baseband[1]"].dim < whole.problem.variables["baseband[1]"].dim
+    assert reduced.problem.variables["baseband[1, 0]"].dim < whole.problem.variables["baseband[1, 0]"].dim
 
 
 @pytest.mark.parametrize(("kind", "transfer"), ALL)

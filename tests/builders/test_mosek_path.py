@@ -35,9 +35,9 @@ def test_the_optimum_design_and_prices_are_read_back(stand_in, name):
     (ours, stored), (theirs, _) = references.read_reference(name), references.read_reference(name)
     assert ours.solve("mosek") == pytest.approx(stored, abs=1e-6)
     theirs.solve("cvxopt")
-    assert len(stand_in.settings) == 1 and theirs._prices().max() > 0.01
-    assert ours._prices() == pytest.approx(theirs._prices(), abs=1e-3)
-    assert ours._solved_rates().sum() >= stored
+    assert len(stand_in.settings) == 1 and theirs._parts.prices()[0].max() > 0.01
+    assert ours._parts.prices()[0] == pytest.approx(theirs._parts.prices()[0], abs=1e-3)
+    assert ours._parts.rates.subfiles.value.sum() >= stored
 
 
 @pytest.mark.parametrize("transfer", ["hard", "soft"])

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from ...builders.transmitters import noisy_streams
 from ...model import formulas
 from ...model.design import Precoders
 from ...model.instance import Instance
@@ -20,26 +23,28 @@ _QUIET_ROUNDS = 3
 def alternate_with_momentum(stepper: Stepper, point: Point, tolerance: float) -> Status:
     """Take one analog and one digital step per round, from a point beyond the last along the last round's move.
 
-    A round whose true rate falls is dropped, and the next starts without momentum.
+    A round whose true score falls is dropped, and the next starts without momentum.
     """
     previous, streak, quiet, radius = point, 0, 0, stepper.first_radius
-    while quiet < _QUIET_ROUNDS:
+    while quiet < _QUIET_ROUNDS and point.can_move:
         origin, stepper.failure = point, None
         if streak:
             weight = streak / (streak + 2)
             origin = stepper.point(_extrapolated(stepper.unit, previous.precoders, point.precoders, weight))
-            if stepper.custom and stepper.has_phases:
+            if not origin.can_move:
+                origin = point
+            elif stepper.custom and stepper.has_phases:
                 origin = _within_additions(stepper, origin) or point
-        turned = origin
+        turned = origin.precoders
         if stepper.has_phases:
             turned, radius = _turn_phases(stepper, origin, radius)
-        better = stepper.digital_step(turned, least=point.rate)
+        better = stepper.digital_step(turned, least=point.score)
         if better:
-            quiet = quiet + 1 if better.rate - point.rate <= tolerance else 0
+            quiet = quiet + 1 if stepper.gain(point, better.score) <= tolerance else 0
             previous, point, streak = point, stepper.record(better), streak + 1
         elif streak:
             streak = 0
-        elif turned is not origin and radius > SMALLEST_RADIUS:
+        elif turned is not origin.precoders and radius > SMALLEST_RADIUS:
             radius, quiet = radius / 8, quiet + 1
         else:
             break
@@ -51,34 +56,37 @@ def _within_additions(stepper: Stepper, point: Point) -> Point | None:
     for amplitude in (0.99, 0.95, 0.8):
         if weaker := stepper.admitted(stepper.weakened(point, amplitude)):
             return weaker
-    step = stepper.step(point)
+    step = stepper.step(point.precoders)
     return step.point if step else None
 
 
-def _turn_phases(stepper: Stepper, origin: Point, radius: float) -> tuple[Point, float]:
+def _turn_phases(stepper: Stepper, origin: Point, radius: float) -> tuple[Precoders, float]:
     """The better of `origin` and an analog step from it, and the next radius."""
-    step = stepper.step(origin, radius)
+    step = stepper.step(origin.precoders, radius)
     if step is None:
-        return origin, radius
-    gain, promised = step.point.rate - origin.rate, step.promised - origin.rate
+        return origin.precoders, radius
+    if stepper.has_side_conditions:
+        # The exact phases miss these slightly, so only the digital step that follows can show what they are worth.
+        return step.exact, min(1.2 * radius, stepper.first_radius)
+    gain, promised = step.point.score - origin.score, step.promised - origin.score
     if gain > 0.7 * promised:
         radius = min(1.5 * radius, _LARGEST_RADIUS)
     elif gain < 0.25 * promised:
         radius = max(radius / 2, SMALLEST_RADIUS)
-    return (step.point if gain > 0 else origin), radius
+    return (step.point if gain > 0 else origin).precoders, radius
 
 
 def _extrapolated(instance: Instance, old: Precoders, new: Precoders, weight: float) -> Precoders:
     """`new + weight * (new - old)`, in the phases and in coordinates that keep the fronthaul load smooth."""
-    ahead = Precoders([], [], [])
-    for errh, (before, after) in enumerate(zip(old.by_errh(), new.by_errh())):
-        ahead.analog.append(after[0] * np.exp(1j * weight * np.angle(after[0] * before[0].conj())))
-        remote = instance.quantized[instance.subfile_of_stream, errh] & np.isfinite(instance.fronthaul[errh])
-        pairs = zip(_split(before[1][0], before[2][0], remote), _split(after[1][0], after[2][0], remote))
+    ahead = replace(new, analog=[], digital=[], quantization=[])
+    for errh, remote, before, after in zip(instance.errhs, noisy_streams(instance), old.by_errh(), new.by_errh()):
+        turn = weight * np.angle(after[0] * before[0].conj()) * errh.has_free_phases
+        ahead.analog.append(after[0] * np.exp(1j * turn))
+        pairs = zip(_split(*before[1:], remote), _split(*after[1:], remote))
         digital, root = (second + weight * (second - first) for first, second in pairs)
-        digital[:, remote] = root @ digital[:, remote]
-        ahead.digital.append(digital[None])
-        ahead.quantization.append((root @ formulas.adjoint(root))[None])
+        digital[..., remote] = root @ digital[..., remote]
+        ahead.digital.append(digital)
+        ahead.quantization.append(root @ formulas.adjoint(root))
     return ahead
 
 
@@ -87,7 +95,7 @@ def _split(digital: Array, covariance: Array, remote: Array) -> tuple[Array, Arr
     if not (remote.any() and covariance.any()):
         return digital, np.zeros_like(covariance)
     powers, axes = np.linalg.eigh(covariance)
-    amplitudes = np.sqrt(np.maximum(powers, 1e-15 * powers[-1]))
+    amplitudes = np.sqrt(np.maximum(powers, 1e-15 * powers[:, -1:]))[:, None]
     whitened = digital.copy()
-    whitened[:, remote] = (axes / amplitudes) @ formulas.adjoint(axes) @ digital[:, remote]
+    whitened[..., remote] = (axes / amplitudes) @ formulas.adjoint(axes) @ digital[..., remote]
     return whitened, (axes * amplitudes) @ formulas.adjoint(axes)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 from ...model import scaling
 from ...model.options import Options
@@ -19,7 +20,7 @@ def polish(result: Result, options: Options, monitor: Monitor) -> Result:
     """`result`, or a better design with its status and prices. Notes say why the builders did not run or finish."""
     if result.status is Status.OPTIMAL:
         return _noted(result, "the PICOS builders did not run: the rate already meets the upper bound.")
-    if monitor.stop:
+    if monitor.stop or result.score < 0:
         return result
     try:
         return _polished(result, options, monitor)
@@ -31,24 +32,26 @@ def polish(result: Result, options: Options, monitor: Monitor) -> Result:
 def _polished(result: Result, options: Options, monitor: Monitor) -> Result:
     # PICOS is slow to import, and a solve that has met its bound does not need it.
     from ...builders import size
+    from ...builders.backend import Backend
     from .printed import TOLERANCE, alternate
-    from .steps import Stepper, Stopped, is_served
+    from .steps import Stepper, Stopped, has_phases
 
-    if not is_served(result.instance):
-        return _noted(result, "the PICOS builders did not run: they serve the narrowband minimum rate.")
-    stepper = Stepper(result.instance, options, monitor, builders=None)
-    ranks = size.quantizer_ranks(result.instance, result.precoders)
-    sizes = [size.digital_size(result.instance, ranks, reduced=True)]
-    sizes += [size.analog_size(result.instance, ranks)] if stepper.has_phases else []
-    largest, backend = max(sizes, key=lambda each: each.work), stepper.backend.name
-    stepper.budget = min(_MOST_SOLVES, int(_WORK_BUDGET[backend] // max(largest.work, 1.0)))
-    if stepper.budget < len(sizes):
-        text = f"a conic problem of about {largest.variables:,} variables is too large for {backend} to solve quickly"
-        return _noted(result, f"the PICOS builders did not run: {text}.")
+    instance, backend = result.instance, Backend(options.solver).name
+    # The first guess at the ranks is free, and settles most large problems.
+    for ranks in (size.least_ranks, partial(size.quantizer_ranks, point=result.precoders)):
+        sizes = [size.digital_size(instance, found := ranks(instance), reduced=True)]
+        sizes += [size.analog_size(instance, found)] if has_phases(instance) else []
+        largest = max(sizes, key=lambda each: each.work)
+        budget = min(_MOST_SOLVES, int(_WORK_BUDGET[backend] // largest.work))
+        if budget < len(sizes):
+            text = f"a conic problem of {largest.variables:,} variables or more is too large for {backend}"
+            return _noted(result, f"the PICOS builders did not run: {text} to solve quickly.")
 
+    stepper = Stepper(instance, options, monitor, builders=None)
+    stepper.budget = budget
     first = stepper.record(stepper.point(scaling.to_normalised(result.instance, result.precoders)))
     try:
-        status = alternate(stepper, first, TOLERANCE) if first.rate > 0 else Status.CONVERGED
+        status = alternate(stepper, first, TOLERANCE)
     except Stopped as stop:
         status = stop.status
     except KeyboardInterrupt:
@@ -60,14 +63,13 @@ def _polished(result: Result, options: Options, monitor: Monitor) -> Result:
             f"the PICOS builders used their {stepper.budget} conic solves before the paper's stopping rule held; "
             "method='alternating' with start= continues from here."
         )
-    gain = polished.score - result.score
-    if gain > 0 and stepper.best is not first:
-        history = [*result.history, *(rate for rate in polished.history[1:] if rate > result.score)]
+    gain, value = 0.0, instance.objective.value
+    if polished.score > result.score and stepper.best is not first:
+        gain = abs(value(polished.score) - value(result.score))
+        history = [*result.history, *(score for score in polished.history[1:] if score > result.score)]
         result = replace(result, precoders=polished.precoders, rates=polished.rates, history=history)
-    else:
-        gain = 0.0
-    iterations = result.iterations + stepper.solves
-    return _noted(replace(result, iterations=iterations, backend=polished.backend, polish_gain=gain), *notes)
+    result = replace(result, iterations=result.iterations + stepper.solves, backend=polished.backend, polish_gain=gain)
+    return _noted(replace(result, promised_gain=max(stepper.promises.values(), default=None)), *notes)
 
 
 def _noted(result: Result, *notes: str) -> Result:
