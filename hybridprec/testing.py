@@ -15,13 +15,13 @@ def assert_matches_reference(
 ) -> None:
     """Assert that a stored solution still verifies, and that a new solve reproduces it.
 
-    The two must have the same network and the same minimum rate, both must be feasible, and each rate must respect
-    the other's upper bound. Matrices are not compared, because many designs reach the same rate.
+    The two must have the same network and the same value of the same objective, both must be feasible, and each value
+    must respect the other's bound. Matrices are not compared, because many designs reach the same value.
 
     Args:
         reference: a file that `Solution.save` wrote.
         solution: the new solution. If left out, the stored network is solved again with the stored options.
-        rtol: the relative difference in the minimum rate that is allowed, either way.
+        rtol: the relative difference in the value that is allowed, either way.
 
     Example:
         >>> def test_campus():

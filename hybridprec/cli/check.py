@@ -6,7 +6,9 @@ import argparse
 import sys
 from typing import Any
 
+from ..model.objectives import OBJECTIVES
 from ..model.options import SOLVERS
+from ..results.scales import value_bound
 from ..support import values
 from ..support.errors import InputError
 from ..verification import DEFAULT_RTOL, differences, faults, solved_again
@@ -20,7 +22,9 @@ def register(subparsers: Any) -> None:
     parser = subparsers.add_parser("check", help=summary, description=summary)
     parser.add_argument("files", metavar="FILE.h5", nargs="+")
     parser.add_argument("--resolve", action="store_true", help="also solve each again, and compare")
-    parser.add_argument("--rtol", type=float, help=f"the relative difference in rate allowed (default: {DEFAULT_RTOL})")
+    parser.add_argument(
+        "--rtol", type=float, help=f"the relative difference in value allowed (default: {DEFAULT_RTOL})"
+    )
     parser.add_argument("--solver", choices=SOLVERS, help="solve again on this back end, not on the stored one")
     parser.set_defaults(run=run)
 
@@ -46,10 +50,12 @@ def _check(path: str, args: argparse.Namespace, rtol: float) -> int:
     found: list[str] = []
     stored = Solution(**vars(read_solution(path, on_change=found.append)))
     found += faults(stored)
-    verdict = f"feasible, minimum rate {stored.min_rate:.6g} bit/symbol, upper bound {stored.upper_bound:.6g}"
+    objective, (side, bound) = OBJECTIVES[stored.options.objective], value_bound(stored)
+    value = f"{objective.description} {stored.value:.6g} {objective.unit}".rstrip()
+    verdict = f"feasible, {value}, {side} bound {bound:.6g}"
     if args.resolve:
         solution = solved_again(stored, solver=args.solver or stored.options.solver, progress=sys.stderr.isatty())
         found += differences(solution, stored, rtol)
-        verdict += f"; a new solve gives {solution.min_rate:.6g}"
+        verdict += f"; a new solve gives {solution.value:.6g}"
     print("\n  - ".join([f"{path}: FAILED", *found]) if found else f"{path}: OK: {verdict}", flush=True)
     return EXIT_FAILED if found else 0

@@ -48,6 +48,8 @@ class _Parser(argparse.ArgumentParser):
         args, unknown = super().parse_known_args(*arguments, **settings)
         for word in unknown:
             nearest = difflib.get_close_matches(word.partition("=")[0], self._option_string_actions, n=1)
+            if "--power" in self._option_string_actions and re.match(r"--[\w-]*si?nr", word, re.IGNORECASE):
+                nearest = ["--power, which with the default noise of 1 is the transmit SNR"]
             if word.startswith("-"):
                 self.error(f"there is no flag {word}" + (f"; the nearest is {nearest[0]}" if nearest else ""))
             self.error(f"{word!r} is left over; put quotes round a value that has a space")

@@ -32,10 +32,16 @@ OPTIONS = {
     "max_iterations": "the most steps to take",
     "time_limit": "in seconds",
     "accelerated": "speed up --method alternating",
+    "subbands": "how many runs of subcarriers get their own digital precoders (default: one for each)",
+    "receiver": "hybrid gives each user a combiner with its RF chains",
+    "objective": "what to optimise",
+    "rate_target": "a floor on each file's rate, such as 2 or 200Mbit/s; or one per file, such as 2,0,1",
+    "power_model": "of energy-efficiency, such as rf_chain=100mW,amplifier_efficiency=0.3",
+    "analog": "hold the phases of a saved solution, or of matrices by eRRH, such as north=F.npy",
 }
 NETWORK = {
     "power": "of an eRRH: linear, or like 20dB, 30dBm, 1W",
-    "fronthaul": "of an eRRH, in bit/symbol, or inf",
+    "fronthaul": "of an eRRH, in bit/symbol, like 2Gbit/s, or inf",
     "rf_chains": "of an eRRH",
     "cache": "(file, subfile) pairs or whole files, such as '(0,1),(2,0)'",
     "cache_fraction": "fill each cache with this share of the library, at random",
@@ -96,6 +102,7 @@ CHANNELS = {
 }
 DRAW = {"draw": "the seed of random channels, or the draw of a channel file; several, or all, are samples"}
 _SWITCHES = ("accelerated", "conjugate")
+_TABLES = ("power_model", "analog", "limit")
 _ALWAYS_LISTS = ("weights", "cache")
 
 
@@ -131,6 +138,10 @@ def parsed_value(key: str, text: str) -> Any:
     # TOML would take the slice 10:20:05 for a time of day.
     if key == "axes" or (key in CHANNELS | DRAW and re.fullmatch(r"[^{\[]*[:=][^{]*", text)):
         return text
+    if key in _TABLES and "=" in text:
+        return _table(key, text)
+    if key == "analog" and text.lower() != "none" and not text.startswith("{"):
+        return text
     if key == "variable":
         return text.split(",") if "," in text and "[" not in text else text
     text = unicodedata.normalize("NFC", text.strip())
@@ -144,6 +155,22 @@ def parsed_value(key: str, text: str) -> Any:
     if isinstance(value, str) and "," in value and not value.startswith(("[", "{")):
         value = [_literal(part.strip()) for part in value.split(",")]
     return [value] if key in _ALWAYS_LISTS and isinstance(value, int | float) else value
+
+
+def _table(key: str, text: str) -> Any:
+    """An inline TOML table, which may lack its braces; or name=value pairs with no quotes at all."""
+    text = unicodedata.normalize("NFC", text.strip())
+    table = _literal(outside_strings(text if text.startswith("{") else f"{{{text}}}", values.plain))
+    pairs = [[word.strip() for word in pair.split("=")] for pair in text.removeprefix("{").removesuffix("}").split(",")]
+    if isinstance(table, dict):
+        return table
+    if any(len(pair) != 2 for pair in pairs) or len(dict(pairs)) < len(pairs) or re.search("[\"'[]", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is no table; write name=value,name=value with each name once")
+    table = {}
+    for name, value in pairs:
+        outer, dot, inner = name.partition(".") if key == "limit" else (name, "", "")
+        (table.setdefault(outer, {}) if dot else table)[inner if dot else name] = _literal(value)
+    return table
 
 
 def _literal(text: str) -> Any:

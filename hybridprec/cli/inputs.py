@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,12 +11,14 @@ from ..io.channels.containers import holds_arrays
 from ..io.hdf5 import format_of
 from ..io.problems.plan import Plan
 from ..io.problems.problem_file import Problem, problem_path, shipped_folder
+from ..io.problems.problem_tables import check_limit
 from ..io.problems.toml_file import read_toml
 from ..io.problems.written_matrices import Matrices
 from ..io.stored.solution_file import FORMAT
 from ..network.network import Network
 from ..results.solution import load_solution
 from ..support.errors import InputError
+from ..support.values import Array
 from . import flags
 
 
@@ -26,12 +29,24 @@ class Job(NamedTuple):
 
 
 def job_of(args: argparse.Namespace) -> Job:
+    typed = Matrices(Path())
+    job = _problem_job(args, typed.with_codebook(flags.given(args, flags.NETWORK | flags.RANDOM)))
+    for limit in args.limit:
+        check_limit(limit, "--limit")
+        job.network.add_limit(**typed.with_through(limit))
+    options = flags.given(args, flags.OPTIONS)
+    if isinstance(held := options.get("analog"), str):
+        options["analog"] = _saved_phases(held)
+        typed.files.append(Path(held))
+    else:
+        options = typed.with_analog(options)
+    return Job(job.network, job.options | options, job.inputs + typed.files)
+
+
+def _problem_job(args: argparse.Namespace, settings: dict[str, Any]) -> Job:
     path = shipped_folder() / "paper.toml" if args.problem is None else problem_path(args.problem)
     name = args.problem or "the paper's network"
-    channels, options = flags.given(args, flags.CHANNELS), flags.given(args, flags.OPTIONS)
-    settings = flags.given(args, flags.NETWORK | flags.RANDOM)
-    draw, typed_files = getattr(args, "draw", None), Matrices(Path())
-    settings = typed_files.with_codebook(settings)
+    channels, draw = flags.given(args, flags.CHANNELS), getattr(args, "draw", None)
     if not holds_arrays(path):
         tables = read_toml(path)
         if isinstance(tables.get("channels"), dict) and "file" in tables["channels"]:
@@ -44,12 +59,19 @@ def job_of(args: argparse.Namespace) -> Job:
     elif format_of(path) == FORMAT and not channels:
         _refuse(flags.given(args, flags.DRAW), name)
         stored = load_solution(path)
-        return Job(
-            Plan.of(stored.network).with_settings(settings, seed=0), vars(stored.options) | options, typed_files.files
-        )
+        return Job(Plan.of(stored.network).with_settings(settings, seed=0), vars(stored.options), [])
     else:
         problem = Problem({"channels": {"file": str(path), **channels}})
-    return Job(problem.build(draw, **settings), problem.options | options, [path, *problem.files, *typed_files.files])
+    return Job(problem.build(draw, **settings), problem.options, [path, *problem.files])
+
+
+def _saved_phases(path: str) -> Mapping[str, Array]:
+    if format_of(path) != FORMAT:
+        raise InputError(f"--analog {path} is no saved solution; for a matrix, name its eRRH, as in north={path}.")
+    stored = load_solution(path)
+    if stored.options.precoder == "digital":
+        raise InputError(f"--analog {path} is fully digital, and has no phases to hold; give a hybrid solution.")
+    return stored.analog
 
 
 def _refuse(channel_flags: dict[str, Any], problem: str) -> None:

@@ -4,22 +4,22 @@ from __future__ import annotations
 
 import argparse
 import itertools
-import json
-import math
 import os
 import sys
 import tempfile
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..io.outputs import Kind, check_not_an_input, check_output
-from ..model.evaluation import evaluate
 from ..model.instance import Instance
+from ..results.scales import value_bound
 from ..results.solution import Interrupted, Solution
 from ..support.errors import InputError
 from . import flags
 from .interrupts import EXIT_INTERRUPTED, ctrl_c_held
+from .summary import json_summary
 
 
 def register(subparsers: Any) -> None:
@@ -39,6 +39,14 @@ def register(subparsers: Any) -> None:
     flags.add_flags(parser, "options of the solve", flags.OPTIONS)
     flags.add_flags(parser, "draw", flags.DRAW)
     flags.add_flags(parser, "network", flags.NETWORK, "one value for all nodes, or a list like 5,10,inf with one each")
+    parser.add_argument(
+        "--limit",
+        type=partial(flags.parsed_value, "limit"),
+        action="append",
+        default=[],
+        metavar="TABLE",
+        help="add a limit, such as name=radar,through.north=G.npy,at_most=-90dBm; may be repeated",
+    )
     flags.add_flags(parser, "channel file", flags.CHANNELS)
     flags.add_flags(parser, "random network", flags.RANDOM)
     parser.set_defaults(run=run)
@@ -54,14 +62,20 @@ def run(args: argparse.Namespace) -> int:
         check_output(args.output, _kind(args.output), args.force)
     start = None if args.start is None else load_solution(args.start)
     solution, interrupted = _solved(job.network, start=start, progress=sys.stderr.isatty(), **job.options)
-    output = args.output or (_spare_name(args.problem) if interrupted else None)
+    return deliver(
+        solution, args.output or (_spare_name(args.problem) if interrupted else None), args.json, interrupted
+    )
+
+
+def deliver(solution: Solution, output: str | None, as_json: bool, interrupted: bool) -> int:
+    """Save and print a solution, and give the exit code."""
     try:
         if output is not None:
             with ctrl_c_held():  # a second Ctrl-C must not cost the design that the first was to save
                 _save(solution, output)
     finally:
         # The result is worth seeing even if it could not be saved.
-        print(json.dumps(_finite(_summary(solution)), indent=2, allow_nan=False) if args.json else solution, flush=True)
+        print(json_summary(solution) if as_json else solution, flush=True)
     if output is not None:
         print(f"{'Interrupted; saved the best design so far to' if interrupted else 'Saved'} {output}", file=sys.stderr)
     return EXIT_INTERRUPTED if interrupted else 0
@@ -89,7 +103,7 @@ def _solved(*arguments: Any, **options: Any) -> tuple[Solution, bool]:
     except Interrupted as stop:
         return _with_quick_bound(stop.solution), True
     try:
-        return replace(solution, bound=solution.upper_bound), False
+        return replace(solution, bound=value_bound(solution)[1]), False
     except KeyboardInterrupt:
         return _with_quick_bound(solution), True
 
@@ -101,7 +115,8 @@ def _with_quick_bound(solution: Solution) -> Solution:
     with ctrl_c_held():
         from ..solvers.bounds import quick_bound
 
-        return replace(solution, bound=quick_bound(Instance.of(solution.network, solution.options), solution.options))
+        instance = Instance.of(solution.network, solution.options)
+        return replace(solution, bound=instance.objective.value(quick_bound(instance, solution.options)))
 
 
 def _spare_name(problem: str | None) -> str:
@@ -111,28 +126,3 @@ def _spare_name(problem: str | None) -> str:
     )
     names = (f"{stem}{f'-{number}' if number > 1 else ''}.h5" for number in itertools.count(1))
     return next(name for name in names if not os.path.lexists(name))
-
-
-def _summary(solution: Solution) -> dict[str, Any]:
-    evaluation = evaluate(solution.network, solution)
-    headline = ("min_rate", "upper_bound", "gap", "status", "user_rates", "delivery_time")
-    details = ("assignment", "backend", "polish_gain", "iterations", "seconds", "notes")
-    return {
-        **{key: getattr(solution, key) for key in headline},
-        "rates": solution.rates.tolist(),
-        "powers": evaluation.powers,
-        "fronthaul_loads": evaluation.fronthaul_loads,
-        "limit": vars(evaluation.limit),
-        "shadow_prices": {name: price._asdict() for name, price in solution.shadow_prices.items()},
-        **{key: getattr(solution, key) for key in details},
-        "options": vars(solution.options),
-    }
-
-
-def _finite(value: Any) -> Any:
-    """JSON has no infinity, so it becomes null."""
-    if isinstance(value, dict):
-        return {key: _finite(entry) for key, entry in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(entry) for entry in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

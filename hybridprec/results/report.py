@@ -5,86 +5,161 @@ from __future__ import annotations
 import math
 
 from ..model.evaluation import Evaluation, evaluate
+from ..model.objectives import OBJECTIVES
 from ..model.options import Options
 from ..model.record import SolutionRecord, Status
-from ..network.nodes import Errh, Library, User
+from ..network.nodes import Errh, User
+from ..network.power_limit import PowerLimit
 from ..network.report import LONGEST_LIST, counted, subfile_list
+from ..support import units
 from ..support.tables import Report, Table
+from .scales import PER_SYMBOL, Scale, rate_scale, value_bound, value_scale
+
+_OWN_RATES = Scale(1.0, PER_SYMBOL)
 
 
 def solution_line(solution: SolutionRecord) -> str:
     """One line that leaves the bound alone."""
     options = solution.options
+    value = Scale(1.0, OBJECTIVES[options.objective].unit).text(solution.value)
     return (
-        f"Solution: min_rate {_rate(solution.min_rate)} bit/symbol, {options.transfer} transfer, "
+        f"Solution: {options.objective.replace('min-rate', 'min_rate')} {value}, {options.transfer} transfer, "
         f"{options.precoder}, {options.method}, {solution.status}"
     )
 
 
-def solution_report(solution: SolutionRecord) -> Report:
-    """Each user's rate, each eRRH's use of its resources, and how good the design is known to be."""
+def solution_report(solution: SolutionRecord, fresh_rate: float | None) -> Report:
+    """Each user's rate, the use of each eRRH's resources and of each limit, and how good the design is known to be."""
     net, evaluation = solution.network, evaluate(solution.network, solution)
-    library = net.library
-    weighted = " weighted" if solution.options.weights else ""
-    user_rows = [_user_result(solution, user) for user in net.users.values()]
-    errh_rows = [_errh_result(solution, evaluation, errh, library) for errh in net.errhs.values()]
+    tables = [
+        Table.of([_user_result(solution, user) for user in net.users.values()], text=("by subfile",)),
+        Table.of([_errh_result(solution, evaluation, errh) for errh in net.errhs.values()], text=("sent hard",)),
+        Table.of([_limit_result(solution, evaluation, limit) for limit in net.limits.values()]),
+    ]
+    facts = _outcome_facts(solution, evaluation, fresh_rate) + _method_facts(solution)
+    facts += [("Violation", violation) for violation in evaluation.violations]
     return Report(
-        f"Minimum{weighted} rate: {_rate(solution.min_rate)} bit/symbol",
-        [Table.of(user_rows, text=("by subfile",)), Table.of(errh_rows, text=("sent hard",))],
-        [(label, value) for label, value in _solution_facts(solution, evaluation) if value],
+        _title(solution), [table for table in tables if table.rows], [(label, value) for label, value in facts if value]
     )
 
 
-def _rate(value: float) -> str:
-    return f"{value:.4f}" if value == 0 or value >= 0.01 else f"{value:.3e}"
+def problem_description(options: Options) -> str:
+    words = [f"{options.transfer} transfer", "hybrid precoder" if options.precoder == "hybrid" else "fully digital"]
+    if options.analog is not None:
+        words.append(f"phases held at {counted(len(options.analog), 'eRRH')}")
+    if options.receiver == "hybrid":
+        words.append("hybrid receivers")
+    if options.assignment is not None:
+        words.append("given assignment")
+    elif options.chooses_assignment:
+        words.append("optimised assignment")
+    elif options.transfer == "hard":
+        words.append(f"clusters of {options.cluster_size} ({options.cluster_rule})")
+    return ", ".join([*words, f"{options.decoding} decoding"])
+
+
+def _title(solution: SolutionRecord) -> str:
+    objective, scale = OBJECTIVES[solution.options.objective], value_scale(solution)
+    name = objective.description
+    if solution.options.weights:
+        name = name.replace("rate", "weighted rate") if "rate" in name else f"weighted {name}"
+    own = "" if scale.unit == objective.unit else f" ({Scale(1.0, objective.unit).text(solution.value)})"
+    return f"{name.capitalize()}: {scale.text(solution.value)}{own}"
 
 
 def _user_result(solution: SolutionRecord, user: User) -> dict[str, str]:
-    rates, weights = solution.rates[user.request], solution.options.weights
+    rates, options, scale = solution.rates[user.request], solution.options, rate_scale(solution)
+    target = options.rate_target[user.request] if isinstance(options.rate_target, tuple) else options.rate_target
+    is_split, decimals = 1 < len(rates) <= LONGEST_LIST, 3 if scale == _OWN_RATES else 1
     return {
         "user": user.name,
         "file": str(user.request),
-        "weight": f"{weights[user.request]:g}" if weights else "",
-        "rate": _rate(rates.sum()),
-        "by subfile": " + ".join(f"{rate:.3f}" for rate in rates) if 1 < len(rates) <= LONGEST_LIST else "",
+        "weight": f"{options.weights[user.request]:g}" if options.weights else "",
+        "target": scale.number(units.rate(target, "", solution.network.bandwidth, quiet=True)) if target else "",
+        _heading("rate", scale): scale.number(rates.sum()),
+        "by subfile": " + ".join(f"{rate * scale.factor:.{decimals}f}" for rate in rates) if is_split else "",
     }
 
 
-def _errh_result(solution: SolutionRecord, evaluation: Evaluation, errh: Errh, library: Library) -> dict[str, str]:
-    price = solution.shadow_prices.get(errh.name)
+def _errh_result(solution: SolutionRecord, evaluation: Evaluation, errh: Errh) -> dict[str, str]:
+    price, scale = solution.shadow_prices.get(errh.name), rate_scale(solution)
+    load, capacity = round(evaluation.fronthaul_loads[errh.name], 6) * scale.factor, errh.fronthaul * scale.factor
+    digits, step = (4, "bit") if scale == _OWN_RATES else (6, scale.unit)
     return {
         "eRRH": errh.name,
         "power": f"{evaluation.powers[errh.name]:.4g} of {errh.power:.4g}",
-        "fronthaul": f"{round(evaluation.fronthaul_loads[errh.name], 6):.4g} of {errh.fronthaul:.4g}",
-        "gain per dB": f"{price.power:z.3f}" if price else "",
-        "gain per bit": f"{price.fronthaul:z.3f}" if price else "",
-        "sent hard": subfile_list(solution.assignment.get(errh.name, ()), library.subfiles),
+        _heading("fronthaul", scale): f"{load:.{digits}g} of {capacity:.{digits}g}",
+        "gain per dB": _gain(solution, price and price.power),
+        f"gain per {step}": _gain(solution, price and price.fronthaul / scale.factor),
+        "sent hard": subfile_list(solution.assignment.get(errh.name, ()), solution.rates.shape[1]),
     }
 
 
-def _solution_facts(solution: SolutionRecord, evaluation: Evaluation) -> list[tuple[str, str]]:
-    gain, steps = solution.polish_gain, counted(solution.iterations, "iteration")
+def _limit_result(solution: SolutionRecord, evaluation: Evaluation, limit: PowerLimit) -> dict[str, str]:
+    return {
+        "limit": limit.name,
+        "power": f"{evaluation.limit_powers[limit.name]:.4g}",
+        "allowed": limit.bound_text(),
+        "gain per dB": _gain(solution, solution.limit_prices.get(limit.name)),
+    }
+
+
+def _heading(name: str, scale: Scale) -> str:
+    return name if scale == _OWN_RATES else f"{name} ({scale.unit})"
+
+
+def _gain(solution: SolutionRecord, price: float | None) -> str:
+    """A shadow price, in the unit that the value is shown in."""
+    if price is None:
+        return ""
+    scale = value_scale(solution)
+    if OBJECTIVES[solution.options.objective].unit == PER_SYMBOL:
+        return f"{price * scale.factor:z.3f}"
+    return f"{price * scale.factor * (abs(price) > 1e-9 * solution.value):z.3g}"
+
+
+def _outcome_facts(solution: SolutionRecord, evaluation: Evaluation, fresh_rate: float | None) -> list[tuple[str, str]]:
+    rates, is_min_rate = rate_scale(solution), solution.options.objective == "min-rate"
+    side = "Lower" if OBJECTIVES[solution.options.objective].is_minimised else "Upper"
     return [
-        ("Limited by", str(evaluation.limit)),
-        ("Upper bound", _bound_description(solution)),
+        ("Minimum rate", "" if is_min_rate else f"{rates.text(solution.min_rate)}, limited by {evaluation.limit}"),
+        (
+            "Fresh rate",
+            "" if fresh_rate is None else f"{rates.text(fresh_rate)}, the minimum rate on errors not designed for",
+        ),
+        ("Limited by", str(evaluation.limit) if is_min_rate else ""),
+        (f"{side} bound", _bound_description(solution)),
         ("Delivery time", _delivery_description(solution)),
         ("Problem", problem_description(solution.options)),
-        ("Method", f"{solution.options.method}, {steps} in {solution.seconds:.3g} s, seed {solution.options.seed}"),
+        ("Channels", _channel_description(solution)),
+    ]
+
+
+def _method_facts(solution: SolutionRecord) -> list[tuple[str, str]]:
+    options, scale, steps = solution.options, value_scale(solution), counted(solution.iterations, "iteration")
+    gains = {"Polish gain": solution.polish_gain, "Promised gain": solution.promised_gain}
+    return [
+        ("Method", f"{options.method}, {steps} in {solution.seconds:.3g} s, seed {options.seed}"),
         ("Back end", solution.backend or "none used"),
-        ("Polish gain", "" if gain is None else f"{gain:.2g} bit/symbol"),
+        *(
+            (name, f"{gain * scale.factor:.2g} {scale.unit}".rstrip())
+            for name, gain in gains.items()
+            if gain is not None
+        ),
         ("Status", f"{solution.status}: {solution.status.advice}"),
         *(("Note", note) for note in solution.notes),
-        *(("Violation", violation) for violation in evaluation.violations),
     ]
 
 
 def _bound_description(solution: SolutionRecord) -> str:
     # Whoever pressed Ctrl-C does not want to wait for a bound.
-    if solution.status == Status.INTERRUPTED and callable(solution.bound) and "upper_bound" not in vars(solution):
+    if solution.status == Status.INTERRUPTED and callable(solution.bound) and "_known_bound" not in vars(solution):
         return "not computed after the interrupt"
-    if not math.isfinite(solution.upper_bound):
+    side, bound = value_bound(solution)
+    if not math.isfinite(bound) or (side == "lower" and bound == 0):
         return "none known"
-    return f"{_rate(solution.upper_bound)} bit/symbol (gap {solution.gap:.2%})"
+    asked = "" if solution.stated_gap is None else f"; certify was asked for {solution.stated_gap:.2%}"
+    return f"{value_scale(solution).text(bound)} (gap {solution.gap:z.2%}{asked})"
 
 
 def _delivery_description(solution: SolutionRecord) -> str:
@@ -93,12 +168,11 @@ def _delivery_description(solution: SolutionRecord) -> str:
     return f"{solution.delivery_time:.4g} intervals" if math.isfinite(solution.delivery_time) else "never"
 
 
-def problem_description(options: Options) -> str:
-    words = [f"{options.transfer} transfer", "hybrid precoder" if options.precoder == "hybrid" else "fully digital"]
-    if options.assignment is not None:
-        words.append("given assignment")
-    elif options.chooses_assignment:
-        words.append("optimised assignment")
-    elif options.transfer == "hard":
-        words.append(f"clusters of {options.cluster_size} ({options.cluster_rule})")
-    return ", ".join([*words, f"{options.decoding} decoding"])
+def _channel_description(solution: SolutionRecord) -> str:
+    net = solution.network
+    words = [] if net.bandwidth is None else [units.frequency_text(net.bandwidth)]
+    if (subcarriers := net.subcarriers) > 1:
+        words.append(f"{subcarriers} subcarriers in {counted(solution.options.subbands or subcarriers, 'subband')}")
+    if (samples := net.samples) > 1:
+        words.append(f"rates are means over {samples} samples")
+    return ", ".join(words)

@@ -72,7 +72,7 @@ def test_cells_may_be_any_axis_but_must_agree_in_a_stack():
 
 def test_networks_take_stacks_and_links_that_lack_an_axis():
     stack = noise(2, 1, 5, 3, 2, 4)
-    assert_array_equal(hp.network_from_channels(stack).channel("user1", "errh0"), stack[1, 0])
+    assert_array_equal(hp.network_from_channels(list(map(list, stack))).channel("user1", "errh0"), stack[1, 0])
     net = hp.network_from_channels([[noise(3, 2, 4), noise(2, 6)], [None, noise(5, 3, 1, 6)]])
     assert (net.samples, net.subcarriers, len(net.radio_edges())) == (5, 3, 3)
     assert_array_equal(net.channel("user0", "errh0")[4], noise(3, 2, 4))
@@ -165,3 +165,15 @@ def test_settings_as_loadmat_returns_them(path):
     net = hp.network_from_channels(noise(3, 2, 1, 8), errh_names=loadmat(path)["E"], **setup)
     assert [(name, errh.power, errh.rf_chains) for name, errh in net.errhs.items()] == [("a", 2, 1), ("b", 2, 2)]
     assert [(user.noise, user.request) for user in net.users.values()] == [(1, 2), (2, 0), (3, 1)]
+
+
+def test_another_tools_array_does_not_pass_for_stacks():
+    cfr = noise(2, 4, 3, 8, 2, 5)
+    with pytest.raises(hp.InputError, match='layout="sionna-rt"'):
+        hp.network_from_channels(cfr)
+    with pytest.warns(hp.HybridprecWarning, match="2 users, 4 eRRHs, 3 subcarriers, 8 receive and 5 transmit"):
+        hp.network_from_channels(list(cfr[..., 0, :]))
+    loaded = hp.load_channels(cfr, layout="sionna-rt", subcarrier="all", snapshot="all")
+    net = hp.network_from_channels(2 * loaded[:, 1:].conj())
+    assert_array_equal(net.channel("user1", "errh0"), 2 * cfr[1, :, 1].transpose(2, 3, 0, 1).conj())
+    assert (type(abs(loaded).max()), type(loaded.mean(axis=(2, 3)))) == (np.float64, np.ndarray)

@@ -14,6 +14,13 @@ from .stored_channels import PICK_KEYS, StoredChannels
 Selection: TypeAlias = int | str | slice | Sequence[int] | None
 
 
+class LinkStacks(np.ndarray[Any, Any]):
+    """An array whose axes are known to be in our order, as the shape alone cannot tell it from another tool's."""
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return array.view(LinkStacks) if array.ndim > 4 else np.asarray(array)[()]
+
+
 def load_channels(
     source: Any,
     layout: str | None = None,
@@ -66,4 +73,7 @@ def load_channels(
                 f"{stored.label}: the channel from eRRH {errh} to user {user} holds {np.asarray(link)[*place]} at "
                 f"{place}; replace NaN and infinite entries."
             )
-    return np.array(links.tolist()) if len({link.shape for link in links.flat}) == 1 else links
+    if len({link.shape for link in links.flat}) > 1:
+        return links
+    channels = np.array(links.tolist())
+    return channels.view(LinkStacks) if channels.ndim > 4 else channels

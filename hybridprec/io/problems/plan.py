@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,9 +17,10 @@ from ...network.channel_errors import channel_errors_of, with_channel_errors
 from ...network.network import Network
 from ...network.random_network import _chains
 from ...support import limits, units, values
-from ...support.errors import InputError
+from ...support.errors import HybridprecWarning, InputError
 from ...support.values import Array
 from ..channels.cells import filled, is_cells, packed
+from ..channels.channel_file import LinkStacks
 from ..channels.stored_channels import StoredChannels
 from ..channels.variables import Contents
 from .node_settings import ALTERNATIVES, spread
@@ -50,7 +52,8 @@ _POLICY_KEYS = ("zipf", "cache_policy", "cache_size")
 def network_from_channels(channels: Any, *, seed: int = 0, **settings: Any) -> Network:
     """A network with these channels: an array [user, eRRH, rx, tx], or nested lists [user][eRRH] of matrices.
 
-    In place of (rx, tx), a link may be a stack: (subcarrier, rx, tx) or (sample, subcarrier, rx, tx).
+    In place of (rx, tx), a link may be a stack: (subcarrier, rx, tx) or (sample, subcarrier, rx, tx). Give stacks as
+    nested lists, or as `load_channels` returns them: other tools' arrays have as many axes, in another order.
 
     A node's setting is one value for all, a list with one value per node, or a dict by node name.
 
@@ -83,11 +86,29 @@ def _links(channels: Any) -> Array:
             f"the channels are a {type(channels).__name__}{shape}; give an array [user, eRRH, rx, tx] "
             "or lists [user][eRRH] of (rx, tx) matrices. load_channels reads files and other orders of axes."
         )
+    is_nested = isinstance(channels, list | tuple) and all(isinstance(row, list | tuple) for row in channels)
+    if data.ndim > 4 and not (is_nested or isinstance(channels, LinkStacks) or getattr(channels, "dtype", 0) == "O"):
+        _doubt_axes(data.shape)
     depth = max((link.ndim for link in filled(data)), default=2) if is_cells(data) else data.ndim - 2
     if is_cells(data) and depth > 2:
         data = packed([link.reshape((1,) * (depth - link.ndim) + link.shape) for link in data.flat], data.shape)
     stack = ("draw", "subcarrier")[max(4 - depth, 0) :]
     return StoredChannels(data, axes=("user", "errh", *stack, "rx", "tx")).links(dict.fromkeys(stack, "all"))
+
+
+def _doubt_axes(shape: tuple[int, ...]) -> None:
+    if len(shape) == 6:
+        raise InputError(
+            f"the channels have shape {shape}, and the order of six axes cannot be known. For Sionna's, pass "
+            'load_channels(x, layout="sionna-rt", subcarrier="all"); for stacks, load_channels(x, '
+            'axes="user,errh,draw,subcarrier,rx,tx", draw="all", subcarrier="all").'
+        )
+    message = (
+        "the channels were read as {} users, {} eRRHs, {} subcarriers, {} receive and {} transmit antennas. "
+        "Other tools order five axes otherwise; name them, as in "
+        'load_channels(x, axes="user,errh,subcarrier,rx,tx", subcarrier="all").'
+    )
+    warnings.warn(message.format(*shape), HybridprecWarning, stacklevel=4)
 
 
 @dataclass

@@ -85,8 +85,6 @@ class Problem:
         self.tables, self.name = tables, name
         with self._named_errors():
             check_tables(tables)
-            self.options: dict[str, Any] = dict(tables.get("solve", {}))
-            Options.checked(self.options)
             self._channels: Mapping[str, Any] = tables.get("channels", {})
             written = self._channels.get("file")
             base = Path(folder).absolute()
@@ -98,6 +96,8 @@ class Problem:
             self._channels = {**self._channels, **companions}
             self._matrices = Matrices(base, list(companions.values()))
             self._tables = self._matrices.in_tables(tables)
+            self.options: dict[str, Any] = self._tables["solve"]
+            Options.checked(self.options)
 
     @cached_property
     def network(self) -> Network:

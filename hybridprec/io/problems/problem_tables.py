@@ -44,7 +44,7 @@ def check_tables(tables: Mapping[str, Any]) -> None:
     for link in _repeated(tables, "link"):
         check_keys(link, ("user", "errh", "channel"), "[[link]]", required=("user", "errh", "channel"))
     for limit in _repeated(tables, "limit"):
-        check_keys(limit, ("name", "through", "at_most", "at_least"), "[[limit]]", required=("name", "through"))
+        check_limit(limit, "[[limit]]")
     if "channel_errors" in tables:
         check_keys(tables["channel_errors"], ERROR_SETTINGS.values(), "[channel_errors]", required=("nmse",))
     if "random" in tables:
@@ -54,6 +54,10 @@ def check_tables(tables: Mapping[str, Any]) -> None:
         _check_channels(tables["channels"])
     elif "link" not in tables:
         raise InputError("there are no channels; add a [channels] table, [[link]] tables or a [random] table.")
+
+
+def check_limit(limit: Any, where: str) -> None:
+    check_keys(limit, ("name", "through", "at_most", "at_least"), where, required=("name", "through"))
 
 
 def _repeated(tables: Mapping[str, Any], name: str) -> list[Any]:

@@ -10,8 +10,8 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from ...support import values
-from ...support.errors import HybridprecWarning, InputError, suggestion
+from ...support import units, values
+from ...support.errors import HybridprecWarning, InputError
 from ..paths import PathLike, existing_file
 
 MAX_TEXT_BYTES = 16_000_000
@@ -101,7 +101,9 @@ def check_keys(table: Any, known: Iterable[str], where: str, required: Iterable[
     words = list(known)
     for key in table:
         if key not in words:
-            raise InputError(f"{where} has an unknown key {key!r}. {suggestion(str(key).lower(), words)}")
+            typed = str(key).lower()
+            mend = units.setting_suggestion(typed, ["power"] if "snr" in typed or "sinr" in typed else words)
+            raise InputError(f"{where} has an unknown key {key!r}. {mend}")
     for key in required:
         if key not in table:
             raise InputError(f"{where} lacks the key {key!r}; add it.")

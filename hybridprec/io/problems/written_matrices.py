@@ -25,7 +25,7 @@ class Matrices:
     files: list[Path] = field(default_factory=list)
 
     def in_tables(self, tables: Mapping[str, Any]) -> dict[str, Any]:
-        """The tables with every codebook, link and limit as numbers."""
+        """The tables with every codebook, link, limit and held analog precoder as numbers."""
         read = dict(tables)
         for name in tables.keys() & {"all_errhs", "random"}:
             read[name] = self.with_codebook(tables[name])
@@ -34,8 +34,16 @@ class Matrices:
             {**link, "channel": self.matrix(link["channel"], f"the channel from {link['errh']!r} to {link['user']!r}")}
             for link in tables.get("link", [])
         ]
-        read["limit"] = [{**limit, "through": self._through(limit)} for limit in tables.get("limit", [])]
+        read["limit"] = [self.with_through(limit) for limit in tables.get("limit", [])]
+        read["solve"] = self.with_analog(tables.get("solve", {}))
         return read
+
+    def with_through(self, limit: Mapping[str, Any]) -> dict[str, Any]:
+        return {**limit, "through": self._by_errh(limit["through"], f"limit {limit['name']!r}: through")}
+
+    def with_analog(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        written = options.get("analog")
+        return dict(options) if written is None else {**options, "analog": self._by_errh(written, "analog")}
 
     def with_codebook(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         written = settings.get("codebook")
@@ -58,11 +66,10 @@ class Matrices:
             raise InputError(f'{what}: {written["file"]} gives cells; take one matrix, as in variable = "G[0]".')
         return np.array(data[()])
 
-    def _through(self, limit: Mapping[str, Any]) -> dict[str, Any]:
-        what = f"[[limit]] {limit['name']!r}: through"
-        if not isinstance(limit["through"], Mapping):
-            raise InputError(f'{what} needs a matrix for each eRRH by name, such as {{ north = "G.npy" }}.')
-        return {errh: self.matrix(written, f"{what}.{errh}") for errh, written in limit["through"].items()}
+    def _by_errh(self, written: Any, what: str) -> dict[str, Any]:
+        if not isinstance(written, Mapping):
+            raise InputError(f'{what} needs a matrix for each eRRH by name, such as {{ north = "matrix.npy" }}.')
+        return {errh: self.matrix(matrix, f"{what}.{errh}") for errh, matrix in written.items()}
 
 
 def _complex_entries(written: Any, what: str) -> Any:

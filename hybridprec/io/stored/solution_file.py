@@ -36,6 +36,7 @@ _VERSION_1 = {
     "options": "transfer precoder method solver cluster_size cluster_rule assignment decoding weights seed starts "
     "tolerance max_iterations time_limit accelerated",
 }
+_OPTIONAL_FIGURES = ("polish_gain", "promised_gain", "stated_gap")
 _METHODS_OF_VERSION_1 = ("auto", "joint", "alternating", "omp", "pe-altmin", "zero-forcing")
 
 
@@ -84,7 +85,7 @@ def _solution_fields(solution: SolutionRecord, instance: Instance) -> dict[str, 
             "assignment": None if assigned is None else pair_table(assigned),
             "shadow_price": solution.shadow_prices.get(errh.name),
         }
-    scalars = ("min_rate", "upper_bound", "status", "iterations", "seconds", "backend", "polish_gain")
+    scalars = ("min_rate", "upper_bound", "status", "iterations", "seconds", "backend", *_OPTIONAL_FIGURES)
     return {
         **{key: getattr(solution, key) for key in scalars},
         "rates": solution.rates,
@@ -134,7 +135,7 @@ def _record_of(file: h5py.File) -> SolutionRecord:
         iterations=int(fields["iterations"]),
         seconds=float(fields["seconds"]),
         backend=str(fields["backend"]),
-        polish_gain=fields.get("polish_gain"),
+        **{key: fields.get(key) for key in _OPTIONAL_FIGURES},
         notes=tuple(map(hdf5.text, fields["notes"])),
         shadow_prices={
             name: ShadowPrice(*map(float, errh["shadow_price"]))
