@@ -84,7 +84,7 @@ def _user_result(solution: SolutionRecord, user: User) -> dict[str, str]:
 def _errh_result(solution: SolutionRecord, evaluation: Evaluation, errh: Errh) -> dict[str, str]:
     price, scale = solution.shadow_prices.get(errh.name), rate_scale(solution)
     load, capacity = round(evaluation.fronthaul_loads[errh.name], 6) * scale.factor, errh.fronthaul * scale.factor
-    digits, step = (4, "bit") if scale == _OWN_RATES else (6, scale.unit)
+    digits, step = (4, "bit") if scale == _OWN_RATES else (5, scale.unit)
     return {
         "eRRH": errh.name,
         "power": f"{evaluation.powers[errh.name]:.4g} of {errh.power:.4g}",
