@@ -61,10 +61,9 @@ def run(args: argparse.Namespace) -> int:
 
 def as_toml(placement: Placement) -> str:
     """The comparison as comments, and one line for each eRRH's cache."""
-    lines = [
-        f"# Mean minimum rate in bit/symbol on {placement.comparison['draws'].iloc[0]} unseen draws [95% interval]"
-    ]
-    for number, (name, row) in enumerate(placement.comparison.iterrows()):
+    comparison, unit = placement.in_shown_unit()
+    lines = [f"# Mean minimum rate in {unit} on {comparison['draws'].iloc[0]} unseen draws [95% interval]"]
+    for number, (name, row) in enumerate(comparison.iterrows()):
         gain = f"  optimized gains {row.gain:.3f} [{row.gain_low:.3f}, {row.gain_high:.3f}]" if number else ""
         lines.append(f"#   {name:<12} {row['mean']:7.3f} [{row.low:.3f}, {row.high:.3f}]{gain}")
     lines.append("# Put these lines under [random] or [caching] in a problem file, or [fixed] or a curve in a study.")

@@ -6,7 +6,7 @@ import argparse
 import contextlib
 import itertools
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,7 @@ def register(subparsers: Any) -> None:
     parser.add_argument("--csv", metavar="FILE.csv", help="also write the means and their confidence intervals")
     parser.add_argument("--csv-draws", metavar="FILE.csv", help="also write one row for each point and draw")
     parser.add_argument("--plot", metavar="FILE.png", help="also draw the means, as PNG, PDF or SVG")
+    parser.add_argument("--plot-cdf", metavar="FILE.png", help="also draw the distributions over the draws")
     add_run_arguments(parser)
     parser.set_defaults(run=run)
 
@@ -86,27 +87,30 @@ def run(args: argparse.Namespace) -> int:
         write_csv(results.summary(), args.csv)
     if args.csv_draws:
         write_csv(results.table, args.csv_draws)
-    if args.plot:
-        _plot(results, args.plot)
+    for draw, path in ((results.plot, args.plot), (results.plot_cdf, args.plot_cdf)):
+        if path:
+            _plot(draw, path)
     print(results.text(rows=None))
     return EXIT_FAILED_DRAWS if results.failed else 0
 
 
 def _check_outputs(args: argparse.Namespace, output: str) -> None:
-    if args.plot and Path(args.plot).suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"--plot is {args.plot}; give a name that ends in .png, .pdf or .svg.")
+    for flag, path in (("--plot", args.plot), ("--plot-cdf", args.plot_cdf)):
+        if path and Path(path).suffix.lower() not in (".png", ".pdf", ".svg"):
+            raise InputError(f"{flag} is {path}; give a name that ends in .png, .pdf or .svg.")
     if Path(output).suffix.lower() == ".csv":
         raise InputError(f"-o is {output}, but results are kept as HDF5; for CSV, give --csv {output}.")
-    extras = [(args.csv, Kind.TABLE), (args.csv_draws, Kind.TABLE), (args.plot, Kind.PICTURE)]
+    extras = [(args.csv, Kind.TABLE), (args.csv_draws, Kind.TABLE)]
+    extras += [(args.plot, Kind.PICTURE), (args.plot_cdf, Kind.PICTURE)]
     claim_outputs(output, [extra for extra in extras if extra[0]], args.force, args.study)
 
 
-def _plot(results: Any, path: str) -> None:
+def _plot(draw: Callable[..., Any], path: str) -> None:
     from matplotlib.figure import Figure
 
     from ..io.atomic import replacing
 
     figure = Figure(layout="constrained")
-    results.plot(ax=figure.subplots())
+    draw(ax=figure.subplots())
     with replacing(path) as temporary:
         figure.savefig(temporary, dpi=200)

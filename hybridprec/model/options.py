@@ -17,6 +17,7 @@ TRANSFERS = ("hard", "soft", "mixed")
 PRECODERS = ("hybrid", "digital")
 BASELINES = ("omp", "pe-altmin", "zero-forcing", "wmmse")
 OWN_METHOD = "own"  # what stands for a function of the user's
+OPTIONS_OF_OUR_METHODS = ("starts", "tolerance", "max_iterations", "time_limit")
 METHODS = ("auto", "joint", "alternating", *BASELINES)
 SOLVERS = ("auto", "mosek", "cvxopt")
 CLUSTER_RULES = ("strongest", "uncached")

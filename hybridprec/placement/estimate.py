@@ -17,6 +17,7 @@ from ..model.options import Options
 from ..support.values import Array
 
 _BISECTIONS = 11
+_MOST_MATRICES = 8  # of a link's samples and subcarriers
 _POWER_SHARES = (0.03, 0.06, 0.12, 0.25, 0.5, 1.0)
 _FRONTHAUL_SHARES = (0.3, 0.45, 0.6, 0.8, 1.0)
 _TRIES_PER_ENTRY, _MOST_TRIES = 40, 4000
@@ -35,7 +36,10 @@ class Draw(NamedTuple):
 
     @classmethod
     def of(cls, instance: Instance) -> Draw:
-        gains = np.linalg.svd(instance.channels, compute_uv=False)[:, :, : instance.parts] ** 2
+        stack = instance.channels.reshape(-1, *instance.channels.shape[2:])
+        some = stack[:: -(-len(stack) // _MOST_MATRICES)]
+        gains = (np.linalg.svd(some, compute_uv=False)[..., : instance.parts] ** 2).mean(axis=0)
+        outputs = [chains for _, chains in instance.combiner_shapes] or [user.antennas for user in instance.users]
         modes = np.zeros((*instance.gains.shape, instance.parts))
         modes[:, :, : gains.shape[2]] = gains * (instance.power / instance.noise[:, None])[:, :, None]
         return cls(
@@ -44,7 +48,7 @@ class Draw(NamedTuple):
             fronthaul=instance.fronthaul,
             weights=instance.weights[instance.wanted[:, 0] // instance.parts],
             streams=instance.streams[instance.wanted],
-            separable=np.array([user.antennas for user in instance.users]),
+            separable=np.array(outputs),
             size=np.array(instance.subfile_size),
         )
 

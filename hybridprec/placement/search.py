@@ -17,7 +17,7 @@ from ..model.instance import Instance
 from ..network import caching
 from ..network.network import Network
 from ..studies.statistics import mean_interval
-from ..support import values
+from ..support import units, values
 from ..support.errors import HybridprecWarning, InputError
 from ..support.threads import one_thread
 from ..support.values import Array, Subfile
@@ -40,17 +40,26 @@ class Placement:
     Attributes:
         cache: the (file, subfile) pairs by eRRH name, as `add_errh`, `random_network` and `sweep` take them.
         comparison: on the test draws, for this placement and each policy: the `mean` rate with its 95% interval from
-            `low` to `high`, and this placement's paired `gain` over it, from `gain_low` to `gain_high`.
+            `low` to `high`, and this placement's paired `gain` over it, from `gain_low` to `gain_high`. Rates are in
+            bit/symbol.
         solves: how many the search and the test took.
+        bandwidth: in Hz, if the networks have one. The comparison is then printed in Mbit/s.
     """
 
     cache: dict[str, list[Subfile]]
     comparison: pd.DataFrame
     solves: int
+    bandwidth: float | None = None
+
+    def in_shown_unit(self) -> tuple[pd.DataFrame, str]:
+        """`comparison` as it is printed, and the unit of its rates."""
+        factor, unit = units.rate_unit(self.bandwidth)
+        return (self.comparison * factor).assign(draws=self.comparison["draws"]), unit
 
     def __repr__(self) -> str:
         caches = [f"{name}: {[list(subfile) for subfile in subfiles]}" for name, subfiles in self.cache.items()]
-        return "\n".join([*caches, "", self.comparison.round(3).to_string()])
+        comparison, unit = self.in_shown_unit()
+        return "\n".join([*caches, "", f"Mean minimum rate in {unit}", comparison.round(3).to_string()])
 
 
 def place_caches(
@@ -73,6 +82,7 @@ def place_caches(
         draws: training draws on which candidates are solved. A cheap estimate sees ten times as many.
         test_draws: further draws for `comparison`.
         fixed: network parameters and options of `solve`. `method` is "joint" and `starts` is 1 unless given.
+            Another `objective`, a `rate_target` and lower limits are refused.
 
     Example:
         >>> placement = place_caches(files=10, zipf=1.0, cache_size=4, errh_seed=0)
@@ -91,7 +101,7 @@ def place_caches(
     columns = {key: own[key] for key in ("mean", "low", "high", "draws")}
     columns |= {"gain": gain["mean"], "gain_low": gain["low"], "gain_high": gain["high"]}
     comparison = pd.DataFrame(columns, index=pd.Index([OPTIMIZED, *caching.POLICIES], name="placement"))
-    return Placement(trials.named(best), comparison, trials.solves)
+    return Placement(trials.named(best), comparison, trials.solves, trials.library.bandwidth)
 
 
 def _search(trials: Trials, draws: int, rng: np.random.Generator) -> Array:

@@ -31,13 +31,14 @@ class Trials:
             # The file would draw one set of requests for each set of stored channels, which may be a single one.
             zipf = load_problem(network).tables.get("caching", {}).get("zipf")
         self.source, self.zipf, self.bar, self.solves = source_of(network), zipf, bar, 0
-        settings = {"starts": 1} | self.source.options() | fixed
+        settings = self.source.options() | fixed
+        settings = settings if callable(settings.get("method")) else {"starts": 1} | settings
         self.source.check(settings)
         self.study = Study.checked(None, None, settings, seed, None, (), self.source.describe())
         self.case = self.study.cases[0]
-        self.options = Options.checked(self.case.options)
+        self.options = Options.checked(self.study.options(self.case))
         first = self.source.network(self.study, self.case, 0)
-        Instance.of(first, self.options)
+        _check_goal(Instance.of(first, self.options), self.options)
         self.library, self._outline = first.library, _outline(first)
         present = {name: len(errh.cache) for name, errh in first.errhs.items()}
         self.sizes = caching.cache_sizes(cache_size, present, self.library)
@@ -89,10 +90,18 @@ class Trials:
         for key, held in zip(keys, placements):
             if key not in self._known:
                 placed = caching.with_caching(net(), seed, cache=self.named(held))
-                self._known[key] = solve(placed, **(self.case.options | {"seed": seed})).min_rate
+                self._known[key] = solve(placed, **(self.study.options(self.case) | {"seed": seed})).min_rate
                 self.solves += 1
                 self.bar.update()
         return [self._known[key] for key in keys]
+
+
+def _check_goal(instance: Instance, options: Options) -> None:
+    if options.objective != "min-rate":
+        raise InputError(f"caches are placed for the minimum rate, not objective={options.objective!r}; leave it out.")
+    floors = [f"the at_least of limit {limit.name!r}" for limit in instance.limits if not limit.is_ceiling]
+    for demand in ["rate_target"] * bool(instance.rate_targets.any()) + floors:
+        raise InputError(f"caches cannot be placed under {demand}: a draw that misses it has no rate; leave it out.")
 
 
 def _outline(net: Network) -> tuple[Any, ...]:

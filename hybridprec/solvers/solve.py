@@ -13,7 +13,7 @@ import numpy as np
 
 from ..model.design import Design, named
 from ..model.instance import Instance
-from ..model.options import OWN_METHOD, Options
+from ..model.options import OPTIONS_OF_OUR_METHODS, OWN_METHOD, Options
 from ..model.plausibility import doubts
 from ..model.power_model import PowerModel
 from ..model.record import ShadowPrice, Status, rate_table
@@ -27,8 +27,6 @@ from .monitor import Monitor
 from .own import OwnMethod, run_own
 from .planner import Planner, check_combination
 from .result import Result
-
-_OPTIONS_OF_OUR_METHODS = ("starts", "tolerance", "max_iterations", "time_limit")
 
 
 def solve(
@@ -135,7 +133,7 @@ def solve(
 def _check_own(method: Any, options: Options, start: Design | None) -> None:
     if not callable(method):
         raise InputError(f"method={OWN_METHOD!r} stands for a function of your own; give that function as the method.")
-    given = {"start": start} | {key: getattr(options, key) for key in _OPTIONS_OF_OUR_METHODS}
+    given = {"start": start} | {key: getattr(options, key) for key in OPTIONS_OF_OUR_METHODS}
     if ignored := [key for key, value in given.items() if value is not None]:
         raise InputError(f"your method gets only the network and the seed, and would ignore {ignored[0]}; drop it.")
 

@@ -13,8 +13,10 @@ from ..support.errors import InputError
 from ..support.values import Array
 from .study import MAX_RESULTS, Study
 
-PENDING, FAILED = "pending", "failed"
-STATUSES = (PENDING, FAILED, *(status.value for status in Status))
+PENDING, FAILED, INFEASIBLE = "pending", "failed", "infeasible"
+STATUSES = (PENDING, FAILED, *(status.value for status in Status), INFEASIBLE)
+# The numbers that the first formats lack. An outcome leaves them out where they do not apply.
+LATER_NUMBERS = ("value", "lower_bound", "fresh_rate", "bandwidth")
 _ROW = np.dtype(
     [
         ("status", "u1"),  # a place in STATUSES
@@ -27,9 +29,10 @@ _ROW = np.dtype(
         ("upper_bound", "f8"),
         ("backend", "i4"),  # like message
         ("notes", "i4"),
+        *((name, "f8") for name in LATER_NUMBERS),
     ]
 )
-_EMPTY_ROW = np.array((0, 0, math.nan, math.nan, 0, 0.0, 0, math.nan, 0, 0), _ROW)
+_EMPTY_ROW = np.array((0, 0, math.nan, math.nan, 0, 0.0, 0, math.nan, 0, 0, *(math.nan for _ in LATER_NUMBERS)), _ROW)
 TEXTS = ("message", "backend", "notes")
 
 
@@ -47,18 +50,29 @@ class Outcome(NamedTuple):
     history: list[float] | None = None
     backend: str = ""
     notes: str = ""
+    value: float | None = None  # where it is not the minimum rate
+    lower_bound: float | None = None
+    fresh_rate: float | None = None
+    bandwidth: float | None = None
 
     @property
-    def is_annotated(self) -> bool:
-        return bool(self.backend or self.notes)
+    def objective(self) -> float:
+        return self.min_rate if self.value is None else self.value
+
+    @property
+    def version(self) -> int:
+        """The oldest version of the journal that holds it."""
+        if self.status == INFEASIBLE or any(getattr(self, name) is not None for name in LATER_NUMBERS):
+            return 3
+        return 2 if self.backend or self.notes else 1
 
     def fields(self) -> tuple[Any, ...]:
-        """For a journal, in the oldest version that holds them."""
-        return self if self.is_annotated else self[: self._fields.index("backend")]
+        """Those of its version."""
+        return self if self.version == 3 else self[: self._fields.index("backend" if self.version == 1 else "value")]
 
 
 class Records:
-    """`rows` is [point, draw], at 49 bytes each."""
+    """`rows` is [point, draw], at 81 bytes each."""
 
     def __init__(self, study: Study, draws: int) -> None:
         self.study = study
@@ -87,12 +101,18 @@ class Records:
         """Record a solve at each point that shows it. Its time counts at the first alone."""
         fields: dict[str, Any] = outcome._asdict() | {"status": STATUSES.index(outcome.status)}
         fields |= {name: self.messages.setdefault(fields[name], len(self.messages)) for name in TEXTS}
+        fields["value"] = outcome.objective
+        fields |= {name: math.nan for name in LATER_NUMBERS if fields[name] is None}
         for point in points:
             self.rows[point, draw] = tuple(fields[name] for name in _ROW.names or ())
             if outcome.history is not None:
                 self.histories[point, draw] = np.array(outcome.history)
             fields["seconds"] = 0.0
 
-    def solved(self) -> Array:
-        """[point, draw]: there is a rate."""
-        return self.rows["status"] > STATUSES.index(FAILED)
+    def has_status(self, *statuses: str) -> Array:
+        """[point, draw]."""
+        return np.isin(self.rows["status"], [STATUSES.index(status) for status in statuses])
+
+    def settled(self) -> Array:
+        """[point, draw]: there is a rate, or the finding that it is infeasible."""
+        return ~self.has_status(PENDING, FAILED)

@@ -17,12 +17,18 @@ from ..io.problems.plan import SETTINGS, Plan
 from ..io.problems.problem_file import load_problem
 from ..model.options import OPTION_NAMES
 from ..network.caching import CACHING_KEYS
+from ..network.channel_errors import ChannelErrors
 from ..network.network import Network
+from ..network.power_limit import PowerLimit
 from ..network.random_network import DEFAULTS, random_network
-from ..support.errors import InputError, suggestion
+from ..support import values
+from ..support.errors import InputError
+from ..support.units import setting_suggestion
+from .settings import restored
 from .study import Case, Study
 
 RANDOM, FUNCTION, PROBLEM, NETWORK = "the paper's model", "a function", "a problem file", "a given network"
+LIMIT = "limit."  # before its name, in the setting of a limit's level
 
 
 class Source:
@@ -51,7 +57,11 @@ class Source:
         return json.dumps(self.parameters(case), sort_keys=True)
 
     def network(self, study: Study, case: Case, draw: int) -> Network:
-        return self._build(draw, study.draw_seed(draw), self.parameters(case))
+        # Copies, so that a function that edits a list cannot reach other solves.
+        own = restored(self.parameters(case), study.functions)
+        levels = {key.removeprefix(LIMIT): own.pop(key) for key in list(own) if key.startswith(LIMIT)}
+        net = self._build(draw, study.draw_seed(draw), own)
+        return _with_levels(net, levels) if levels else net
 
     def _build(self, draw: int, seed: int, parameters: dict[str, Any]) -> Network:
         return random_network(seed, **parameters)
@@ -69,12 +79,13 @@ class _Function(Source):
         return {"kind": FUNCTION, "name": getattr(self._function, "__name__", ""), "checksum": ""}
 
     def check(self, names: Collection[str]) -> None:
-        own = self.parameters(Case(dict.fromkeys(names), [])) | ({"draw": 0} if self._takes_draw else {})
+        given = dict.fromkeys(name for name in names if not name.startswith(LIMIT))
+        own = self.parameters(Case(given, [])) | ({"draw": 0} if self._takes_draw else {})
         try:
             inspect.signature(self._function).bind(0, **own)
         except TypeError as error:
             unknown = [name for name in own if name not in self._names]
-            hint = suggestion(unknown[0], [*self._names[1:], *OPTION_NAMES]) if unknown else ""
+            hint = setting_suggestion(unknown[0], [*self._names[1:], *OPTION_NAMES]) if unknown else ""
             raise InputError(
                 f"the network function cannot be called as function(seed{''.join(f', {name}=...' for name in own)}): "
                 f"{error}. {hint}".rstrip()
@@ -85,12 +96,10 @@ class _Function(Source):
         return super().parameters(case) | named
 
     def _build(self, draw: int, seed: int, parameters: dict[str, Any]) -> Network:
-        # Copies, so that a function that edits a list, or one network for every draw, cannot reach other solves.
-        own = json.loads(json.dumps(parameters)) | ({"draw": draw} if self._takes_draw else {})
-        net = self._function(seed, **own)
+        net = self._function(seed, **parameters | ({"draw": draw} if self._takes_draw else {}))
         if not isinstance(net, Network):
             raise InputError(f"the network function returned a {type(net).__name__}; return a Network.")
-        return net.copy()
+        return net.copy()  # the function may edit one network for every draw
 
 
 class _ProblemFile(Source):
@@ -153,6 +162,20 @@ def stored_source(study: Study) -> Source:
     return source_of(name or None)
 
 
+def _with_levels(net: Network, levels: dict[str, Any]) -> Network:
+    """A copy whose limits have these levels, by name. None lifts a limit."""
+    limits, changed = net.limits, net.copy()
+    if not limits:
+        raise InputError(f"{LIMIT}{next(iter(levels))} sets a limit's level, but the network has no limits; add one.")
+    for name in levels:
+        values.choice(name, f"the name after {LIMIT!r}", list(limits))
+    del changed.graph.graph["limits"]
+    for name, limit in limits.items():
+        if (level := levels.get(name, limit.level)) is not None:
+            changed.add_limit(name, limit.through, **{"at_most" if limit.at_most else "at_least": level})
+    return changed
+
+
 def checksum(net: Network) -> int:
     """Of all that a solve reads. Single precision keeps it the same on machines that round differently."""
     graph = net.graph
@@ -167,8 +190,15 @@ def checksum(net: Network) -> int:
 def _canonical(attributes: dict[str, Any]) -> bytes:
     parts = []
     for key, value in attributes.items():
-        if isinstance(value, np.ndarray) and value.dtype.kind in "iufc":
-            parts.append(value.astype(np.complex64).tobytes())
+        is_matrix = isinstance(value, np.ndarray) and value.dtype.kind in "iufc"
+        if is_matrix or (key == "codebook" and isinstance(value, tuple)):
+            parts.append(np.asarray(value).astype(np.complex64).tobytes())
+        elif isinstance(value, ChannelErrors):
+            parts.append(_canonical({"nmse": value.nmse, "seed": value.seed}))  # the links hold the rest
+        elif isinstance(value, PowerLimit):
+            parts += [_canonical(vars(value) | {"through": list(value.through)}), _canonical(dict(value.through))]
+        elif key == "limits" and isinstance(value, dict):
+            parts.append(_canonical(value))
         elif isinstance(value, float):
             parts.append(b"%.7g" % value)
         elif key != "position":
@@ -179,5 +209,6 @@ def _canonical(attributes: dict[str, Any]) -> bytes:
 def _check_names(names: Collection[str], parameters: Collection[str]) -> None:
     known = [*parameters, *OPTION_NAMES]
     for name in names:
-        if name not in known:
-            raise InputError(f"{name!r} is neither a network parameter nor a solve option. {suggestion(name, known)}")
+        if name not in known and not name.startswith(LIMIT):
+            mend = setting_suggestion(name, known)
+            raise InputError(f"{name!r} is neither a network parameter nor a solve option. {mend}")

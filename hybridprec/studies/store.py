@@ -17,8 +17,8 @@ from .results_file import read_records, write_records
 from .study import Study
 from .tasks import Task
 
-# Version 2 adds the back end and the notes, to those outcomes that have any.
-JOURNAL_VERSION = 2
+# Version 2 adds the back end and the notes, to those outcomes that have any. Version 3 goes with format 2.
+JOURNAL_VERSION = 3
 
 
 class Store:
@@ -26,6 +26,7 @@ class Store:
 
     def __init__(self, records: Records, journal: Journal | None = None) -> None:
         self.records, self._journal = records, journal
+        self.fingerprints = records.study.fingerprints  # of the methods that gave the results stored so far
         self._version = 0  # in the last header that this run wrote
 
     @property
@@ -41,7 +42,8 @@ class Store:
         ]
         if not lines:
             return
-        version = 2 if any(outcome.is_annotated for _, outcomes in finished for outcome in outcomes) else 1
+        version = max(outcome.version for _, outcomes in finished for outcome in outcomes)
+        version = 3 if self.records.study.holds_objects else version
         header = [{"version": version, "study": self.records.study.to_json()}] if version > self._version else []
         self._version = max(version, self._version)
         for draw, solves in lines:
@@ -125,6 +127,7 @@ def _merged(records: Records | None, lines: Iterable[Any], path: Path, refuse_da
             records = records or Records(study, 0)
             if study.differences(records.study):
                 raise InputError(f"{journal_path(path)} belongs to another study than {path}; move one of them away.")
+            records.study = study  # with the latest fingerprints
         elif has_header and records is not None:
             draw, solves = line
             draws = max(draws, draw + 1)

@@ -6,19 +6,21 @@ import itertools
 import json
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.options import OPTION_NAMES
+from ..model.options import OPTION_NAMES, OPTIONS_OF_OUR_METHODS
 from ..support import values
 from ..support.errors import InputError
 from ..version import __version__
+from .fingerprint import fingerprint
+from .settings import KIND, Functions, function_name, label, plain, readable, restored
 
-EXTRAS = ("upper_bound", "history")
-COLUMNS = ("min_rate", "delivery_time", "status", "iterations", "seconds", "draw_seed", "message", *EXTRAS)
+EXTRAS = ("upper_bound", "lower_bound", "history")
+COLUMNS = ("min_rate", "delivery_time", "status", "iterations", "seconds", "draw_seed", "message", "upper_bound", "history")
 MAX_POINTS = 100_000
 MAX_RESULTS = 50_000_000  # points times draws
 
@@ -31,9 +33,9 @@ class Case(NamedTuple):
     parent: int | None = None  # the earlier case of its chain from whose solution it starts
 
     @property
-    def options(self) -> dict[str, Any]:
-        """The settings that `solve` takes."""
-        return {"method": "joint"} | {key: value for key, value in self.settings.items() if key in OPTION_NAMES}
+    def function(self) -> str | None:
+        """The name of the user's function, if that is the method."""
+        return function_name(self.settings.get("method"))
 
 
 @dataclass(frozen=True)
@@ -48,14 +50,18 @@ class Study:
     keep: list[str]
     source: dict[str, Any]  # where the networks come from
     version: str = __version__
+    fingerprints: dict[str, str] = field(default_factory=dict)  # of the user's methods, by name
+    functions: Functions = field(default_factory=dict)  # those methods, which are not stored
 
     @classmethod
     def checked(
         cls, vary: Any, curves: Any, fixed: Any, seed: Any, warm_start: Any, keep: Any, source: dict[str, Any]
     ) -> Study:
-        axes = {name: _axis(name, given) for name, given in _table(vary, "vary", "{'fronthaul': [1, 5]}").items()}
+        functions: Functions = {}
+        varied = _table(vary, "vary", "{'fronthaul': [1, 5]}")
+        axes = {name: _axis(name, given, functions) for name, given in varied.items()}
         named = {
-            name: _settings(settings, f"curve {name!r}")
+            name: _settings(settings, f"curve {name!r}", functions)
             for name, settings in _table(curves, "curves", "{'Hard': {'transfer': 'hard'}}").items()
         }
         for name in axes.keys() & fixed.keys():
@@ -65,13 +71,32 @@ class Study:
         wanted = [keep] if isinstance(keep, str) or not isinstance(keep, Iterable) else keep
         extras = sorted({values.choice(extra, "keep", EXTRAS) for extra in wanted})
         seed = values.whole(seed, "seed", least=0, most=2**63 - 1)
-        study = cls(axes, named, _settings(fixed, "the study"), seed, warm_start, extras, source)
+        shared = _settings(fixed, "the study", functions)
+        prints = {name: fingerprint(function) for name, function in functions.items()}
+        study = cls(axes, named, shared, seed, warm_start, extras, source, __version__, prints, functions)
         if study.size > MAX_POINTS:
             raise InputError(f"the study has {study.size:,} points, past the limit of {MAX_POINTS:,}; vary less.")
         return study
 
     def to_json(self) -> str:
-        return json.dumps({name: getattr(self, name) for name in self.__dataclass_fields__})
+        left_out = ("functions",) if self.fingerprints else ("functions", "fingerprints")
+        return json.dumps({name: getattr(self, name) for name in self.__dataclass_fields__ if name not in left_out})
+
+    @cached_property
+    def holds_objects(self) -> bool:
+        """Whether a setting is more than numbers and text, which the first formats do not provide for."""
+        return f'"{KIND}": ' in self.to_json()
+
+    def options(self, case: Case) -> dict[str, Any]:
+        """The settings that `solve` takes."""
+        own = {key: value for key, value in case.settings.items() if key in OPTION_NAMES}
+        return {"method": "joint", **restored(own, self.functions)}
+
+    def values_of(self, name: str, default: Any = None) -> list[Any]:
+        """The plain values that a setting takes at any point."""
+        shared = self.vary.get(name, [self.fixed.get(name)])
+        found = [own for curve in self.curves.values() or [{}] for own in ([curve[name]] if name in curve else shared)]
+        return [default if value is None else value for value in found]
 
     @classmethod
     def from_json(cls, text: str) -> Study:
@@ -81,13 +106,13 @@ class Study:
         """One phrase for each way in which this study's numbers could differ from the earlier one's."""
         now, before = self._identity(), earlier._identity()
         return [
-            f"{key} was {before.get(key, 'not given')}, and is now {now.get(key, 'not given')}"
+            f"{key} was {readable(before.get(key, 'not given'))}, and is now {readable(now.get(key, 'not given'))}"
             for key in now | before
             if now.get(key) != before.get(key)
         ]
 
     def _identity(self) -> dict[str, Any]:
-        # Paths and function names are left out: moving a file changes no number.
+        # Paths and the network function's name are left out: moving a file changes no number.
         return {
             **{f"curve {name!r}": settings for name, settings in self.curves.items()},
             **self.fixed,
@@ -121,11 +146,12 @@ class Study:
         """Groups of solves that start from each other; single solves without warm starts. None is repeated."""
         along = None if self.warm_start == "precoder" else self.warm_start
         runs: dict[Any, list[tuple[int, dict[str, Any]]]] = {}
+        has_our_methods = not all(map(function_name, self.values_of("method")))
         grid = itertools.product(enumerate(self.curves.values() or [{}]), *self.vary.values())
         for point, ((number, curve), *chosen) in enumerate(grid):
             place = dict(zip(self.vary, chosen))
             others = _key({name: value for name, value in place.items() if name != along})
-            runs.setdefault((number, others), []).append((point, _relevant(self.fixed | place | curve)))
+            runs.setdefault((number, others), []).append((point, _relevant(self.fixed | place, curve, has_our_methods)))
         chains: dict[tuple[str, ...], dict[str, Case]] = {}
         for run in runs.values():
             keys = [_key(settings) for _, settings in run]
@@ -150,14 +176,6 @@ class Study:
         return offset, stride | 1
 
 
-def label(value: Any) -> Any:
-    """A varied value as it appears in a table's index."""
-    plain = _plain(value, "the value")
-    if plain is None:
-        return "none"
-    return json.dumps(plain) if isinstance(plain, list | dict) else plain
-
-
 def _with_digital_twins_joined(chains: list[list[Case]]) -> list[list[Case]]:
     """Start each fully digital solve from the hybrid one at the same point, which it then cannot fall below."""
 
@@ -175,10 +193,13 @@ def _with_digital_twins_joined(chains: list[list[Case]]) -> list[list[Case]]:
     return joined
 
 
-def _relevant(settings: dict[str, Any]) -> dict[str, Any]:
-    if settings.get("transfer", "soft") == "soft":
-        return {key: value for key, value in settings.items() if key not in ("cluster_size", "cluster_rule")}
-    return settings
+def _relevant(shared: dict[str, Any], curve: dict[str, Any], has_our_methods: bool) -> dict[str, Any]:
+    """A point's settings, without those that are meant for other points."""
+    settings = shared | curve
+    unused = ["cluster_size", "cluster_rule"] if settings.get("transfer", "soft") == "soft" else []
+    if has_our_methods and function_name(settings.get("method")):
+        unused += [key for key in OPTIONS_OF_OUR_METHODS if key not in curve]
+    return {key: value for key, value in settings.items() if key not in unused}
 
 
 def _key(settings: dict[str, Any]) -> str:
@@ -193,32 +214,18 @@ def _table(given: Any, what: str, example: str) -> Mapping[str, Any]:
     return given
 
 
-def _settings(given: Any, what: str) -> dict[str, Any]:
-    return {key: _plain(value, key) for key, value in _table(given, what, "{'transfer': 'hard'}").items()}
+def _settings(given: Any, what: str, functions: Functions) -> dict[str, Any]:
+    table = _table(given, what, "{'transfer': 'hard'}")
+    return {key: plain(value, key, functions if key == "method" else None) for key, value in table.items()}
 
 
-def _axis(name: str, given: Any) -> list[Any]:
+def _axis(name: str, given: Any, functions: Functions) -> list[Any]:
     if name in ("curve", "draw", *COLUMNS):
         raise InputError(f"{name!r} is a column of the results, so it cannot be varied; rename the parameter.")
     if isinstance(given, str | Mapping | set | frozenset) or not np.iterable(given):
         raise InputError(f"vary.{name} is {given!r}; give a list of values, or move it to the fixed parameters.")
-    axis = [_plain(value, f"a value of {name}") for value in itertools.islice(given, MAX_POINTS + 1)]
+    known = functions if name == "method" else None
+    axis = [plain(value, f"a value of {name}", known) for value in itertools.islice(given, MAX_POINTS + 1)]
     if not axis or len({label(value) for value in axis}) < len(axis):
-        raise InputError(f"vary.{name} is {axis!r}; give at least one value, and each value once.")
+        raise InputError(f"vary.{name} is {readable(axis)!r}; give at least one value, and each value once.")
     return axis
-
-
-def _plain(value: Any, what: str) -> Any:
-    """The value as JSON returns it, so that a stored study is the study that ran."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, list | tuple | range):
-        return [_plain(entry, what) for entry in value]
-    if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
-        return {key: _plain(entry, what) for key, entry in value.items()}
-    if value is None or isinstance(value, str | int) or (isinstance(value, float) and not math.isnan(value)):
-        return value
-    raise InputError(
-        f"{what} is {value!r}, which cannot be stored with the results; give real numbers, text or lists of them. "
-        "A network function can look other objects up by name."
-    )

@@ -23,6 +23,7 @@ from .dispatch import Dispatcher, Finished
 from .engines import DaskEngine, Engine, LocalEngine
 from .records import FAILED, Records
 from .results import Results
+from .settings import label
 from .sources import NETWORK, Source, source_of
 from .study import Study
 from .study_file import read_study
@@ -55,13 +56,14 @@ def sweep(
         vary: lists of values by parameter: those of `random_network` (or of `network`) and the options of `solve`.
             Or the path of a study file, which the other arguments then override.
         curves: settings by curve name. They override `fixed`, and `vary` too, which makes a flat line from one solve.
+            A `method` may be your own `function(net, seed)`, as in `solve`.
         draws: how many; by default 100, or all that a channel file has. A stored study is extended to this number.
         seed: with a draw's number, it determines that draw's seed, for the network and the solver alike.
         network: `function(seed, **parameters) -> Network`, a problem file's path or a `Network`. By default,
             `random_network`. A function that has a parameter `draw` is also given the draw's number.
         warm_start: a varied parameter. Each solve then starts from the solution at its previous value, and a
             fully digital one from the hybrid one at the same point. "precoder" asks for the latter alone.
-        keep: "upper_bound" and "history", which are left out unless named here.
+        keep: "upper_bound", "lower_bound" and "history", which are left out unless named here.
         output: an HDF5 file that is kept up to date. The same call resumes from it, and another study is refused.
         jobs: local processes; by default one per core. With 1, everything runs in this process.
         scheduler: a Dask scheduler's address, cluster or client, in place of local processes.
@@ -85,9 +87,11 @@ def sweep(
     with one_thread():
         checks.check_cases(study, source)
     with store.opened(study, count, output) as kept:
-        with one_thread():
-            if output is not None and (change := checks.changed_network(kept.records, source)):
-                raise store.refusal(output, change)
+        if output is not None:
+            with one_thread():
+                change = checks.changed_network(kept.records, source)
+                if change := change or checks.changed_method(kept.records, source, kept.fingerprints):
+                    raise store.refusal(output, change)
         _run(kept, Worker(study, source), count, jobs, scheduler, progress)
     results = Results(kept.records, source, count)
     for remark in results.remarks:
@@ -142,14 +146,14 @@ def _run(kept: store.Store, worker: Worker, draws: int, jobs: int | None, schedu
 
 def _unfinished(records: Records, draws: int) -> values.Array:
     """[draw, chain]. Failures are tried again, since their cause may have been the machine's."""
-    solved = records.solved()[:, :draws]
+    solved = records.settled()[:, :draws]
     points = ([point for case in chain for point in case.points] for chain in records.study.chains)
     return np.column_stack([~solved[own].all(axis=0) for own in points])
 
 
 def _finished(worker: Worker, tasks: Iterator[Task], count: int, jobs: int | None, scheduler: Any) -> Any:
     """A generator of `Finished` batches, from the engine that suits the arguments."""
-    methods = {case.options["method"] for case in worker.study.cases}
+    methods = {label(method) for method in worker.study.values_of("method", "joint")}
     workers = min(jobs or loky.cpu_count(), count)
     if scheduler is None and (workers == 1 or (jobs is None and methods.isdisjoint({"auto", "alternating"}))):
         for finished in _in_this_process(worker, tasks, math.inf if workers == 1 else _HEAD_START_SECONDS):

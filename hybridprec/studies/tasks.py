@@ -17,10 +17,10 @@ from ..model.options import BASELINES
 from ..network.network import Network
 from ..network.random_network import random_network
 from ..results.solution import Solution
-from ..support.errors import HybridprecError
+from ..support.errors import HybridprecError, InfeasibleError, InputError
 from ..support.threads import one_thread
 from ..version import __version__
-from .records import FAILED, Outcome
+from .records import FAILED, INFEASIBLE, Outcome
 from .sources import Source, checksum
 from .study import Case, Study
 
@@ -59,7 +59,7 @@ class Worker:
         outcomes: list[Outcome] = []
         latest: dict[int | None, Solution | None] = {None: None}  # a failed solve passes its own start on
         for number, case in enumerate(self.study.chains[task.chain]):
-            outcome, solution = self._attempt(case, task.draw, latest[case.parent])
+            outcome, solution = self.attempt(case, task.draw, latest[case.parent])
             outcomes.append(outcome)
             latest[number] = solution or latest[case.parent]
         return outcomes
@@ -70,19 +70,28 @@ class Worker:
         lineage, start = [wanted], None
         while (parent := lineage[0].parent) is not None:
             lineage.insert(0, chain[parent])
+        for name in {case.function for case in lineage} - {None, *self.study.functions}:
+            raise InputError(f"results hold no code; give {name} again, as in load_results(path, methods=[...]).")
         for case in lineage[:-1]:
-            start = self._attempt(case, draw, start)[1] or start
+            start = self.attempt(case, draw, start)[1] or start
         return self._solve(self.source.network(self.study, wanted, draw), wanted, draw, start)
 
-    def _attempt(self, case: Case, draw: int, start: Solution | None) -> tuple[Outcome, Solution | None]:
+    def attempt(self, case: Case, draw: int, start: Solution | None = None) -> tuple[Outcome, Solution | None]:
+        """One solve, whose errors and warnings go into its outcome."""
+        built, began = None, time.perf_counter()
         try:
             built = self._network(case, draw)
             with _recorded_warnings() as warned:
                 began = time.perf_counter()
                 solution = self._solve(built.network, case, draw, start)
                 seconds = time.perf_counter() - began
-                bound = solution.upper_bound if "upper_bound" in self.study.keep else math.nan
+                bounds = {name: getattr(solution, name) for name in self.study.keep if name.endswith("_bound")}
+                value, fresh_rate = solution.value, solution.fresh_rate
         except (Exception, SystemExit) as error:  # whatever goes wrong belongs to this draw alone
+            if isinstance(error, InfeasibleError) and built is not None:
+                seconds, bandwidth = time.perf_counter() - began, built.network.bandwidth
+                found = Outcome(INFEASIBLE, str(error)[:_MAX_MESSAGE], seconds=seconds, checksum=built.checksum)
+                return found._replace(bandwidth=bandwidth), None
             return Outcome(FAILED, f"{type(error).__name__}: {error}"[:_MAX_MESSAGE]), None
         return Outcome(
             status=str(solution.status),
@@ -92,18 +101,21 @@ class Worker:
             iterations=int(solution.iterations),
             seconds=seconds,
             checksum=built.checksum,
-            upper_bound=bound,
             history=solution.history.tolist() if "history" in self.study.keep else None,
             backend=solution.backend,
             notes=" | ".join(note for note in solution.notes if note not in warned)[:_MAX_NOTES],
+            value=None if value == solution.min_rate else float(value),
+            fresh_rate=fresh_rate,
+            bandwidth=built.network.bandwidth,
+            **bounds,
         ), solution
 
     def _solve(self, net: Network, case: Case, draw: int, start: Solution | None) -> Solution:
         from ..solvers.solve import solve  # reading results should not load Numba
 
-        options = case.options
+        options = self.study.options(case)
         options["seed"] = self.study.draw_seed(draw) + (options.get("seed") or 0)
-        return solve(net, start=None if options["method"] in BASELINES else start, **options)
+        return solve(net, start=None if case.function or options["method"] in BASELINES else start, **options)
 
     def _network(self, case: Case, draw: int) -> _Built:
         if draw != self._draw:
@@ -143,9 +155,10 @@ def packed(worker: Worker) -> bytes:
     try:
         return __version__.encode() + b"\n" + cloudpickle.dumps((worker.study, worker.source))
     except Exception as error:
+        what = "method or the network function" if worker.study.functions else "network function"
         raise HybridprecError(
-            f"the network function cannot be sent to other processes ({error}); open files and connections inside "
-            "it, or use jobs=1."
+            f"the {what} cannot be sent to other processes ({error}); open files and connections "
+            "inside it, or use jobs=1."
         ) from None
 
 
@@ -164,4 +177,4 @@ def _unpacked(parcel: bytes) -> Worker:
     try:
         return Worker(*cloudpickle.loads(pickled))
     except ImportError as error:
-        raise HybridprecError(f"a worker cannot load the network function ({error}); install that there.") from None
+        raise HybridprecError(f"a worker cannot load the network function or the method ({error}); install that there.") from None
