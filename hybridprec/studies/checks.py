@@ -51,7 +51,9 @@ def _options(study: Study, case: Case) -> Options:
         raise InputError(f"method={OWN_METHOD!r} stands for a function of your own; give that function as the method.")
     for key in OPTIONS_OF_OUR_METHODS if case.function else ():
         if getattr(options, key) is not None:
-            raise InputError(f"method {case.function} gets only the network and the seed, and would ignore {key}; drop it.")
+            raise InputError(
+                f"method {case.function} gets only the network and the seed, and would ignore {key}; drop it."
+            )
     return options
 
 
@@ -115,7 +117,9 @@ def changed_method(records: Records, source: Source, fingerprints: dict[str, str
                 continue
             if is_edited or _agrees(worker.attempt(case, int(draw))[0], outcome.status, outcome.objective):
                 return f"method {name} no longer gives the stored result of draw {draw}"
-            message = f"method {name} does not repeat its own results, so a change to it may go unnoticed; use its seed."
+            message = (
+                f"method {name} does not repeat its own results, so a change to it may go unnoticed; use its seed."
+            )
             warnings.warn(message, HybridprecWarning, stacklevel=3)
             break
     return None

@@ -69,7 +69,8 @@ def draw_distributions(samples: Samples, ax: Axes | None) -> Axes:
         present = np.sort(own[~np.isnan(own)])
         steps = np.concatenate([present[:1], present])
         shares = np.arange(len(steps)) / max(len(present), 1)
-        lines += ax.step(steps, shares, where="post", label=_name(point), **style | {"marker": ""})
+        style |= {"marker": "", "drawstyle": "steps-post"}
+        lines += ax.plot(steps, shares, label=_name(point), **style)
     ax.set(xlabel=samples.label[0].upper() + samples.label[1:], ylabel="Share of draws at or below", ylim=(0, 1.02))
     return _finished(ax, samples, lines, points)
 

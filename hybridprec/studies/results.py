@@ -249,7 +249,9 @@ class Results:
     @cached_property
     def _measures(self) -> dict[str, Measure]:
         """The columns of numbers that this study has."""
-        absent = {*EXTRAS} - {*self._study.keep} | ({"fresh_rate"} if np.isnan(self._rows["fresh_rate"]).all() else set())
+        absent = {*EXTRAS} - {*self._study.keep} | (
+            {"fresh_rate"} if np.isnan(self._rows["fresh_rate"]).all() else set()
+        )
         return {name: measure for name, measure in measures_of(self._objectives).items() if name not in absent}
 
     def _measure(self, value: str | None) -> str:

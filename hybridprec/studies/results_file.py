@@ -51,7 +51,9 @@ def write_records(records: Records, path: PathLike) -> None:
 
 def _implied(records: Records) -> dict[str, Array]:
     """What the later numbers are where a file lacks them."""
-    return dict.fromkeys(LATER_NUMBERS, np.broadcast_to(np.nan, records.rows.shape)) | {"value": records.rows["min_rate"]}
+    return dict.fromkeys(LATER_NUMBERS, np.broadcast_to(np.nan, records.rows.shape)) | {
+        "value": records.rows["min_rate"]
+    }
 
 
 def _storable(message: str) -> str:

@@ -20,7 +20,17 @@ from .fingerprint import fingerprint
 from .settings import KIND, Functions, function_name, label, plain, readable, restored
 
 EXTRAS = ("upper_bound", "lower_bound", "history")
-COLUMNS = ("min_rate", "delivery_time", "status", "iterations", "seconds", "draw_seed", "message", "upper_bound", "history")
+COLUMNS = (
+    "min_rate",
+    "delivery_time",
+    "status",
+    "iterations",
+    "seconds",
+    "draw_seed",
+    "message",
+    "upper_bound",
+    "history",
+)
 MAX_POINTS = 100_000
 MAX_RESULTS = 50_000_000  # points times draws
 

@@ -177,4 +177,6 @@ def _unpacked(parcel: bytes) -> Worker:
     try:
         return Worker(*cloudpickle.loads(pickled))
     except ImportError as error:
-        raise HybridprecError(f"a worker cannot load the network function or the method ({error}); install that there.") from None
+        raise HybridprecError(
+            f"a worker cannot load the network function or the method ({error}); install that there."
+        ) from None

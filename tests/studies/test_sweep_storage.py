@@ -143,7 +143,7 @@ def test_the_first_format_is_still_read(tmp_path):
     newer = shutil.copy(FROZEN, tmp_path)
     with h5py.File(newer, "r+") as file:
         assert file["min_rate"].shape == (2, 2, 2)
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     with pytest.raises(hp.InputError, match="upgrade"):
         hp.load_results(newer)
 

@@ -85,15 +85,16 @@ class BeamSet:
         """[user and part] in bit/symbol."""
         instance = self.instance
         amplitudes = np.exp(levels)[instance.subband_of_subcarrier, None, None]
-        rates, slopes = np.zeros(instance.wanted.shape), np.zeros((instance.subcarriers, 1, 1, 1))
+        rates = np.zeros(instance.wanted.shape)
+        slopes = np.zeros((instance.subcarriers, *rates.shape, len(self.source)), dtype=complex)
         for sample in self._heard:
             heard = sample * amplitudes
             sizes, filters = mmse_filters((heard @ self._sums)[:, :, None] * self._counted[:, None, :, :, None])
             rates += (sizes[0] - sizes[1]).sum(axis=0)
-            slopes = slopes + np.einsum("kuprb,kurb->kupb", (filters[0] - filters[1]).conj()[..., self.source], heard)
-        slopes = np.add.reduceat(slopes.real, instance.subband_edges[:-1]).reshape(len(levels), rates.size, -1)
+            slopes += np.einsum("kuprb,kurb->kupb", (filters[0] - filters[1]).conj()[..., self.source], heard)
+        summed = np.add.reduceat(slopes.real, instance.subband_edges[:-1]).reshape(len(levels), rates.size, -1)
         unit = math.log(2) * instance.samples * instance.subcarriers
-        return rates.ravel() / unit, 2 / unit * slopes.swapaxes(0, 1)
+        return rates.ravel() / unit, 2 / unit * summed.swapaxes(0, 1)
 
     def powers(self, levels: Array) -> tuple[Array, Array]:
         """The share that is used of each eRRH's power, and then of each antenna's limit."""
@@ -105,7 +106,7 @@ class BeamSet:
         instance, shares = self.instance, np.zeros((len(self._leaks), *levels.shape))
         for share, leak in zip(shares, self._leaks):
             beams = leak * np.exp(levels)[instance.subband_of_subcarrier, None]
-            crossed = np.vecdot((beams @ self._sums)[..., self.source], beams, axis=1).real
+            crossed = ((beams @ self._sums)[..., self.source].conj() * beams).real.sum(axis=1)
             share[:] = np.add.reduceat(crossed, instance.subband_edges[:-1]) / instance.subcarriers
         return shares.sum(axis=(1, 2)), 2 * shares
 

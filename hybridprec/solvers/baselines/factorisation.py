@@ -37,7 +37,7 @@ def settable(errh: Errh, phases: Array) -> Array:
 def side_by_side(stack: Array) -> Array:
     """One matrix with the same X X^H, and so the same fits, as the [..., antenna, column] matrices in a row."""
     row = np.moveaxis(stack, -2, 0).reshape(stack.shape[-2], -1)
-    return adjoint(np.linalg.qr(adjoint(row), mode="r")) if row.shape[1] > len(row) else row
+    return adjoint(np.linalg.qr(adjoint(row))[1]) if row.shape[1] > len(row) else row
 
 
 def omp_analog(errh: Errh, target: Array, channels: Array) -> Array:
@@ -64,9 +64,8 @@ def _steering_grid(errh: Errh) -> Array:
         return array_response(errh.antennas, np.arcsin(sines))
     indices = errh.array.indices()
     sizes = indices.max(axis=1) + 1
-    axes = max(np.count_nonzero(sizes > 1), 1)
-    counts = np.where(sizes > 1, sizes * np.clip((_MOST_ATOMS / errh.antennas) ** (1 / axes), 1, _OVERSAMPLING), 1)
-    counts = counts.astype(int)
+    finer = np.clip((_MOST_ATOMS / errh.antennas) ** (1 / max(sum(sizes > 1), 1)), 1, _OVERSAMPLING)
+    counts = [int(size * finer) if size > 1 else 1 for size in sizes]
     return np.exp(2j * np.pi * (np.indices(counts).reshape(3, -1).T / counts) @ indices)
 
 

@@ -61,7 +61,7 @@ def _combiners(instance: Instance, design: Precoders, method: str, rng: np.rando
         own = np.isin(instance.subfile_of_stream, instance.wanted[number])
         target, heard = (each[:, :, number, : user.antennas][..., own] for each in (filters, streams))
         # A stream counts by the share of it that its filter recovers, however strongly it arrives.
-        recovered = np.vecdot(target, heard, axis=2).real / np.maximum(np.linalg.norm(target, axis=2), 1e-300)
+        recovered = (target.conj() * heard).real.sum(axis=2) / np.maximum(np.linalg.norm(target, axis=2), 1e-300)
         target = (target * recovered[:, :, None]).reshape(-1, *target.shape[2:])
         channels = adjoint(instance.channels[:, :, number, :, : user.antennas])
         is_square = user.rf_chains == user.antennas

@@ -144,9 +144,9 @@ class _Programme:
                 raise _StopError
 
         reach = _LEVEL_RANGE / _LEVEL_STEP
-        enough = (1 + _MARGIN) / self.scales[0] if self.instance.objective.is_demands else None
-        bounds = [(-reach, reach)] * self.free + [(0, cap / self.unit) for cap in self.instance.rate_caps]
-        bounds += [(1e-3 if exponent > 0 else None, enough) for exponent in self.exponents]
+        enough = (1 + _MARGIN) / self.scales[0] if self.instance.objective.is_demands else math.inf
+        bounds = [(-reach, reach)] * self.free + [(0.0, cap / self.unit) for cap in self.instance.rate_caps]
+        bounds += [(1e-3 if exponent > 0 else -math.inf, enough) for exponent in self.exponents]
         settings = {
             "maxiter": options.max_iterations or _MOST_ITERATIONS,
             "ftol": _TOLERANCE if options.tolerance is None else options.tolerance,
