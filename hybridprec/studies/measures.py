@@ -28,7 +28,7 @@ class Measure(NamedTuple):
 
 def measures_of(objectives: Collection[str]) -> dict[str, Measure]:
     """By column, for a study with these objectives."""
-    own = [OBJECTIVES[name] for name in objectives if name in OBJECTIVES]
+    own = [OBJECTIVES[name] for name in objectives]
     unit = own[0].unit if len({objective.unit for objective in own}) == 1 else ""
     return {
         "min_rate": Measure("minimum user rate", _PER_SYMBOL),

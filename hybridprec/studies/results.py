@@ -16,7 +16,7 @@ import pandas as pd
 
 from ..io.outputs import check_not_a_study
 from ..io.paths import PathLike
-from ..model.options import Options
+from ..model.objectives import OBJECTIVES
 from ..model.record import Status
 from ..network.network import Network
 from ..results.solution import Solution
@@ -244,7 +244,7 @@ class Results:
 
     @cached_property
     def _objectives(self) -> set[str]:
-        return {Options.checked({"objective": name}).objective for name in self._study.values_of("objective")}
+        return {values.choice(name, "objective", list(OBJECTIVES)) for name in self._study.values_of("objective", "min-rate")}
 
     @cached_property
     def _measures(self) -> dict[str, Measure]:

@@ -29,13 +29,19 @@ def make(seed, draw, fronthaul):
         (FOLDER / f"waiting-{os.getpid()}").touch()
         time.sleep(0.02)
     return hp.random_network(seed, errhs=2, users=2, antennas=4, user_antennas=2, radius=100, fronthaul=fronthaul)
+
+def mine(net, seed):
+    beams = {name: {(user.request, 0): [[1], [seed % 7], [0], [1]] for user in net.users.values()} for name in net.errhs}
+    return hp.make_feasible(net, hp.Design(digital=beams), transfer="soft")
 """
 STUDY = f"""
 draws = {DRAWS}
 function = "networks.py:make"
 warm_start = "fronthaul"
 fixed = {{ starts = 1 }}
-vary = {{ fronthaul = [1, 4], transfer = ["hard", "soft"] }}
+vary = {{ fronthaul = [1, 4] }}
+curves.Ours = {{ transfer = "hard" }}
+curves.Mine = {{ method = "networks.py:mine", precoder = "digital" }}
 """
 COMMAND = "from hybridprec.cli import main; raise SystemExit(main())"
 
