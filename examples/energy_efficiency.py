@@ -13,15 +13,19 @@ results = hp.sweep(
     },
     objective="energy-efficiency",
     power_model=hp.PowerModel(rf_chain="250 mW"),
-    channel_model="umi",
+    power="1 W",
+    noise="10 mW",
+    radius=60,
     errhs=2,
-    users=4,
+    users=3,
+    files=50,
     user_antennas=2,
     subfiles=1,
     cache_fraction=1,
     bandwidth="100 MHz",
     starts=1,
     draws=6,
+    jobs=1,  # leave it out to use every core
 )
 print(results)
 

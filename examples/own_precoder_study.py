@@ -8,14 +8,14 @@ import hybridprec as hp
 
 def regularised_inverse(net, seed):
     """Each eRRH points one RF chain at each user, and inverts the channel behind those chains."""
-    analog, digital = {}, {}
+    requests, analog, digital = np.array([user.request for user in net.users.values()]), {}, {}
     for name, errh in net.errhs.items():
         channel = np.vstack([net.channel(user, name) for user in net.users])  # (user, tx)
         analog[name] = np.exp(-1j * np.angle(channel.T))
         behind = channel @ analog[name]
         beams = behind.conj().T @ np.linalg.inv(behind @ behind.conj().T + np.eye(len(behind)) / errh.power)
         beams *= np.sqrt(errh.power / len(behind)) / np.linalg.norm(analog[name] @ beams, axis=0)
-        digital[name] = {(user.request, 0): beams[:, [number]] for number, user in enumerate(net.users.values())}
+        digital[name] = {(file, 0): beams[:, requests == file].sum(axis=1, keepdims=True) for file in set(requests)}
     return hp.make_feasible(net, hp.Design(analog, digital), transfer="soft")
 
 
@@ -25,10 +25,11 @@ results = hp.sweep(
     rf_chains=3,
     user_antennas=1,
     subfiles=1,
-    radius=150,
+    fronthaul="1 Gbit/s",
     bandwidth="100 MHz",
     starts=1,
     draws=20,
+    jobs=1,  # leave it out to use every core
 )
 print(results)
 print(results.difference("Optimised", "Mine")[["mean_mbps", "low_mbps", "high_mbps"]].round(1))

@@ -111,7 +111,9 @@ class _Files:
     def place_of_function(self, written: Any, what: str) -> tuple[Path, str]:
         file_name, _, name = str(written).rpartition(":")
         if not file_name.strip().endswith(".py"):
-            raise InputError(f'{what} is {written!r}; give a Python file and a function in it, such as "mine.py:make".')
+            raise InputError(
+                f'{what} is {written!r}; give a Python file and a function in it, such as "networks.py:make".'
+            )
         self.read.append(existing_file(relative_path(file_name, self.folder, what)))
         return self.read[-1], name
 

@@ -206,3 +206,24 @@ def test_the_commands_output_completes_a_problem_file(tmp_path, capsys):
     placed = caches(hp.load_problem(problem).network)
     assert placed == [list(map(tuple, own)) for own in tomllib.loads(printed)["cache"].values()]
     assert [len(own) for own in placed] == [1, 2]
+
+
+def test_caches_are_placed_for_stacks_with_hybrid_receivers():
+    wide = {"subcarriers": 2, "nmse": 0.1, "error_samples": 2, "user_rf_chains": 1, "receiver": "hybrid"}
+    settings = {**TINY, **wide, "bandwidth": "100 MHz", "zipf": 1.0, "max_iterations": 5}
+    found = hp.place_caches(cache_size=1, draws=2, test_draws=2, **settings)
+    swept = hp.sweep(cache=found.cache, draws=2, starts=1, jobs=1, **settings).summary()
+    assert found.comparison["mean"].iloc[0] == pytest.approx(swept["mean"].item())
+    assert "Mbit/s" in repr(found) and f"{swept['mean_mbps'].item():.3f}" in repr(found)
+
+
+def test_what_placing_cannot_serve_is_refused_by_name():
+    net = hp.random_network(**TINY)
+    net.add_limit("radar", {"errh0": [1, 1]}, at_least=1.0)
+    for name, arguments in [
+        ("objective", {"objective": "sum-rate"}),
+        ("rate_target", {"rate_target": 1}),
+        ("radar", {"network": net}),
+    ]:
+        with pytest.raises(hp.InputError, match=name):
+            hp.place_caches(zipf=1.0, **arguments)

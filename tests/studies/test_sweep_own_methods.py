@@ -87,7 +87,13 @@ def test_the_frozen_samples_of_format_2_open_and_resume(tmp_path, suffix):
 
 @pytest.mark.parametrize(
     ("settings", "version"),
-    [({}, 1), ({"objective": "sum-rate"}, 1), ({"rate_target": 9}, 2), ({"bandwidth": 1e6}, 2), ({"method": sending}, 2)],
+    [
+        ({}, 1),
+        ({"objective": "sum-rate"}, 1),
+        ({"rate_target": 9}, 2),
+        ({"bandwidth": 1e6}, 2),
+        ({"method": sending}, 2),
+    ],
 )
 def test_the_oldest_format_that_holds_a_study_is_written(tmp_path, settings, version):
     results = hp.sweep(network=link, draws=2, output=tmp_path / "s.h5", **LINK, **settings)
