@@ -104,9 +104,7 @@ class _Files:
         self._matrices, self._modules = Matrices(self.folder, self.read), dict[Path, ModuleType]()
 
     def with_matrices(self, key: str, value: Any) -> Any:
-        if key == "analog" and isinstance(value, dict):
-            return {name: self._matrices.matrix(own, f"analog.{name}") for name, own in value.items()}
-        return self._matrices.with_codebook({key: value})[key]
+        return self._matrices.with_analog(self._matrices.with_codebook({key: value}))[key]
 
     def place_of_function(self, written: Any, what: str) -> tuple[Path, str]:
         file_name, _, name = str(written).rpartition(":")

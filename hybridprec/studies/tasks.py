@@ -86,7 +86,7 @@ class Worker:
                 solution = self._solve(built.network, case, draw, start)
                 seconds = time.perf_counter() - began
                 bounds = {name: getattr(solution, name) for name in self.study.keep if name.endswith("_bound")}
-                value, fresh_rate = solution.value, getattr(solution, "fresh_rate", None)
+                value, fresh_rate = solution.value, solution.fresh_rate
         except (Exception, SystemExit) as error:  # whatever goes wrong belongs to this draw alone
             if isinstance(error, InfeasibleError) and built is not None:
                 seconds, bandwidth = time.perf_counter() - began, built.network.bandwidth

@@ -210,7 +210,7 @@ def test_the_commands_output_completes_a_problem_file(tmp_path, capsys):
 
 def test_caches_are_placed_for_stacks_with_hybrid_receivers():
     wide = {"subcarriers": 2, "nmse": 0.1, "error_samples": 2, "user_rf_chains": 1, "receiver": "hybrid"}
-    settings = {**TINY, **wide, "bandwidth": "100 MHz", "zipf": 1.0, "max_iterations": 5}
+    settings = {**TINY, **wide, "bandwidth": "100 MHz", "zipf": 1.0, "subfiles": 1, "max_iterations": 5}
     found = hp.place_caches(cache_size=1, draws=2, test_draws=2, **settings)
     swept = hp.sweep(cache=found.cache, draws=2, starts=1, jobs=1, **settings).summary()
     assert found.comparison["mean"].iloc[0] == pytest.approx(swept["mean"].item())

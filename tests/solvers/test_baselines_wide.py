@@ -22,7 +22,7 @@ def gaussian(seed, *shape):
 
 
 def cached(channels, **settings):
-    return hp.network_from_channels(channels, cache_fraction=1, **settings)
+    return hp.network_from_channels([list(links) for links in channels], cache_fraction=1, **settings)
 
 
 def water_filling(gains, budget):
@@ -35,7 +35,7 @@ def test_a_flat_channel_gives_the_narrowband_rate(method):
     channels = gaussian(0, 2, 1, 1, 1, 1, 4)
     settings = {"power": 10.0, "fronthaul": 6.0, "rf_chains": 1}
     narrow, flat = (
-        hp.network_from_channels(own[:1], **settings) for own in (channels, np.tile(channels, (2, 3, 1, 1)))
+        hp.network_from_channels([list(own[0])], **settings) for own in (channels, np.tile(channels, (2, 3, 1, 1)))
     )
     rates = [hp.solve(net, method=method, subbands=net.samples).min_rate for net in (narrow, flat)]
     assert rates[1] == pytest.approx(rates[0], rel=1e-4)
