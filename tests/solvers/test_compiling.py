@@ -142,3 +142,13 @@ def test_changed_internals_fall_back_to_plain_tuples(monkeypatch, capsys, change
     assert numba.njit(lambda record: inner(borrow(record)))(record) == 3
     assert isinstance(inner.signatures[0][0], pointers.Reference) == (change is None)
     assert ("more slowly" in capsys.readouterr().err) == (change is not None)
+
+
+def test_stores_through_a_reference_are_kept():
+    @numba.njit
+    def store(records):
+        borrow(records[0]).array[0] = 5.0
+
+    record = Record(np.zeros(1))
+    store((record,))
+    assert record.array[0] == 5

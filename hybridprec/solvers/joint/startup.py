@@ -44,12 +44,19 @@ def _fill_cache() -> None:
     A process that compiles runs differently optimised copies of the inner kernels than one that loads the cache,
     so its rounding, and with it the answer for a seed, would differ from every later run's.
     """
-    script = f"import sys; sys.path[:] = {list(map(str, sys.path))!r}; from {__name__} import tiny_solve; tiny_solve()"
+    script = f"import sys; sys.path[:] = {list(map(str, sys.path))!r}; import {__name__} as startup; startup._compile()"
     if sys.executable and not getattr(sys, "frozen", False):
         with suppress(OSError):
             child = subprocess.run([sys.executable, "-c", script], stdin=subprocess.DEVNULL, capture_output=True)
             for notice in re.findall(r"^hybridprec: (.*)\.\s*$", child.stderr.decode(errors="replace"), re.MULTILINE):
                 announce(notice)
+
+
+def _compile() -> None:
+    from .kernels.linking import optimise_entry_points_only  # rests on Numba's internals, so only the child loads it
+
+    optimise_entry_points_only()
+    tiny_solve()
 
 
 def tiny_solve() -> None:

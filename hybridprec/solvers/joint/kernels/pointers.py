@@ -7,7 +7,7 @@ from typing import Any
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+from numba.extending import infer_getattr, lower_getattr_generic, models, register_model
 
 
 class Reference(types.Type):
@@ -52,8 +52,8 @@ def _read_field(context: Any, builder: Any, reference: Reference, pointer: Any, 
     return array._getvalue()
 
 
-@intrinsic
-def pointer_to(_typing_context: Any, record: Any) -> Any:
+def pointer_call(record: Any) -> Any:
+    """The signature and the code of an intrinsic that stores a record in its caller's frame, and points to it."""
     return Reference(record)(record), lambda _context, builder, _signature, values: cgutils.alloca_once_value(
         builder, values[0]
     )

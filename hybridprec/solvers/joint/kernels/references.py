@@ -7,26 +7,31 @@ are borrowed: they must not outlive the entry point that made it, whose Python c
 
 from __future__ import annotations
 
+import importlib
 from functools import cache
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from numba.extending import overload
+from numba.extending import intrinsic
 
 from .disk_cache import announce
 
 
-def borrow(record: Any) -> Any:
-    """A reference to the tuple. In Python, and where Numba cannot make one, it is the tuple itself."""
-    return record
+# Not an inlined overload: Numba would then take the arrays for the caller's own, and drop stores to them as dead.
+@intrinsic
+def _compiled_borrow(_typing_context: Any, record: Any) -> Any:
+    pointers = _working_pointers()
+    return pointers.pointer_call(record) if pointers else (record(record), _itself)
 
 
-# Inlined, because the reference points into the frame of the function that makes it.
-@overload(borrow, inline="always")
-def _compiled_borrow(record):  # type: ignore[no-untyped-def]  # Numba wants the signature of the lambdas
-    pointer_to = _working_pointers()
-    return (lambda record: pointer_to(record)) if pointer_to else (lambda record: record)
+def _itself(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    context.nrt.incref(builder, signature.return_type, values[0])
+    return values[0]
+
+
+# A reference to a tuple. In plain Python, and where Numba cannot make one, it is the tuple itself.
+borrow: Any = (lambda record: record) if vars(numba.config)["DISABLE_JIT"] else _compiled_borrow
 
 
 class _Trial(NamedTuple):
@@ -36,9 +41,10 @@ class _Trial(NamedTuple):
 
 @cache
 def _working_pointers() -> Any:
-    """`pointer_to`, if it reads and writes a trial record rightly under this Numba. Only a compile asks."""
+    """The module `pointers`, if it reads and writes a trial record rightly under this Numba. Only a compile asks."""
     try:
-        from .pointers import pointer_to
+        pointers = importlib.import_module(".pointers", __package__)
+        pointer_to = intrinsic(lambda _typing_context, record: pointers.pointer_call(record))
 
         @numba.njit
         def add(outer: Any) -> None:
@@ -47,7 +53,7 @@ def _working_pointers() -> Any:
         array = np.ones(2)
         numba.njit(lambda record: add(pointer_to(record)))(_Trial(2.0, _Trial(3.0, array)))  # type: ignore[call-arg]
         if array.tolist() == [1.0, 7.0]:
-            return pointer_to
+            return pointers
     except Exception:  # changed internals can raise anything
         pass
     announce(f"Numba {numba.__version__} has changed inside, so the solver compiles and runs more slowly")
