@@ -7,7 +7,7 @@ import pytest
 
 import hybridprec as hp
 from hybridprec.cli import main
-from hybridprec.io.problems.problem_file import shipped_problems
+from hybridprec.io.problems.problem_file import shipped_folder, shipped_problems
 from hybridprec.model.options import Options
 from hybridprec.testing import assert_matches_reference
 from hybridprec.verification import differences
@@ -34,3 +34,8 @@ def test_a_released_reference_passes_check_and_is_still_of_the_shipped_network(n
 def test_the_wideband_problem_is_every_fourth_subcarrier_of_the_trace(shared):
     traced = hp.load_channels(shared / "channels" / "munich_wideband_cfr.npy", "sionna-rt", subcarrier="::4")
     assert (hp.load_problem("munich-wideband").network.channel("user3", "centre") == traced[3, 1]).all()
+
+
+def test_the_tutorial_shows_the_shipped_file():
+    shown = (REFERENCES.parent / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    assert (shipped_folder() / "three-sites.toml").read_text().split("\n\n", 1)[1] in shown

@@ -53,6 +53,8 @@ def _check(path: str, args: argparse.Namespace, rtol: float) -> int:
     objective, (side, bound) = OBJECTIVES[stored.options.objective], value_bound(stored)
     value = f"{objective.description} {stored.value:.6g} {objective.unit}".rstrip()
     verdict = f"feasible, {value}, {side} bound {bound:.6g}"
+    if not found:
+        verdict += f", stationarity {stored.stationarity:.1e}"
     if args.resolve:
         solution = solved_again(stored, solver=args.solver or stored.options.solver, progress=sys.stderr.isatty())
         found += differences(solution, stored, rtol)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import ast
 import contextlib
+import json
 import os
 import re
 import unicodedata
@@ -139,7 +140,7 @@ def parsed_value(key: str, text: str) -> Any:
     if key == "axes" or (key in CHANNELS | DRAW and re.fullmatch(r"[^{\[]*[:=][^{]*", text)):
         return text
     if key in _TABLES and "=" in text:
-        return _table(key, text)
+        return _table(text)
     if key == "analog" and text.lower() != "none" and not text.startswith("{"):
         return text
     if key == "variable":
@@ -157,20 +158,18 @@ def parsed_value(key: str, text: str) -> Any:
     return [value] if key in _ALWAYS_LISTS and isinstance(value, int | float) else value
 
 
-def _table(key: str, text: str) -> Any:
-    """An inline TOML table, which may lack its braces; or name=value pairs with no quotes at all."""
-    text = unicodedata.normalize("NFC", text.strip())
-    table = _literal(outside_strings(text if text.startswith("{") else f"{{{text}}}", values.plain))
-    pairs = [[word.strip() for word in pair.split("=")] for pair in text.removeprefix("{").removesuffix("}").split(",")]
-    if isinstance(table, dict):
-        return table
-    if any(len(pair) != 2 for pair in pairs) or len(dict(pairs)) < len(pairs) or re.search("[\"'[]", text):
-        raise argparse.ArgumentTypeError(f"{text!r} is no table; write name=value,name=value with each name once")
-    table = {}
-    for name, value in pairs:
-        outer, dot, inner = name.partition(".") if key == "limit" else (name, "", "")
-        (table.setdefault(outer, {}) if dot else table)[inner if dot else name] = _literal(value)
-    return table
+def _table(text: str) -> Any:
+    """An inline TOML table, which may lack its braces, and the quotes round its texts."""
+    inner = unicodedata.normalize("NFC", text.strip())
+    inner = inner[1:-1] if inner.startswith("{") and inner.endswith("}") else inner
+
+    def quoted(bare: re.Match[str]) -> str:
+        return "=" + json.dumps(_literal(bare[1].strip()), ensure_ascii=False)
+
+    for written in (outside_strings(inner, values.plain), re.sub(r"""=\s*+([^,=\[{"']+)(?=,|$)""", quoted, inner)):
+        if isinstance(table := _literal(f"{{{written}}}"), dict):
+            return table
+    raise argparse.ArgumentTypeError(f"{text!r} is no table; write name=value,name=value with each name once")
 
 
 def _literal(text: str) -> Any:

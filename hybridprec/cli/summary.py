@@ -10,7 +10,7 @@ from typing import Any
 from ..model.evaluation import evaluate
 from ..results.solution import Solution
 
-_HEADLINE = ("min_rate", "value", "upper_bound", "lower_bound", "gap", "status", "fresh_rate", "user_rates")
+_HEADLINE = ("min_rate", "value", "upper_bound", "lower_bound", "gap", "status", "stationarity", "fresh_rate")
 _DETAILS = ("assignment", "backend", "polish_gain", "promised_gain", "stated_gap", "iterations", "seconds", "notes")
 
 
@@ -18,6 +18,7 @@ def json_summary(solution: Solution) -> str:
     net, evaluation = solution.network, evaluate(solution.network, solution)
     summary = {
         **{key: getattr(solution, key) for key in _HEADLINE},
+        "user_rates": solution.user_rates,
         "bit_rates": None if net.bandwidth is None else solution.bit_rates,
         "delivery_time": solution.delivery_time,
         "rates": solution.rates.tolist(),

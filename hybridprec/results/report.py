@@ -129,6 +129,7 @@ def _outcome_facts(solution: SolutionRecord, evaluation: Evaluation, fresh_rate:
         ),
         ("Limited by", str(evaluation.limit) if is_min_rate else ""),
         (f"{side} bound", _bound_description(solution)),
+        ("Stationarity", _stationarity_description(solution)),
         ("Delivery time", _delivery_description(solution)),
         ("Problem", problem_description(solution.options)),
         ("Channels", _channel_description(solution)),
@@ -160,6 +161,13 @@ def _bound_description(solution: SolutionRecord) -> str:
         return "none known"
     asked = "" if solution.stated_gap is None else f"; certify was asked for {solution.stated_gap:.2%}"
     return f"{value_scale(solution).text(bound)} (gap {solution.gap:z.2%}{asked})"
+
+
+def _stationarity_description(solution: SolutionRecord) -> str:
+    options = solution.options
+    is_free = options.analog is None and all(errh.has_free_phases for errh in solution.network.errhs.values())
+    held = "" if is_free or options.precoder == "digital" else ", with phases held"
+    return f"{solution.stationarity:.1e} (0 at a local optimum{held})"
 
 
 def _delivery_description(solution: SolutionRecord) -> str:

@@ -92,7 +92,8 @@ def test_every_option_and_setting_has_a_flag():
             "--method alternating --accelerated --max-iterations 1",
             {"method": "alternating", "accelerated": True, "max_iterations": 1},
         ),
-        *((f"--method {name}", {"method": name}) for name in BASELINES),
+        *((f"--method {name}", {"method": name}) for name in BASELINES if name != "wmmse"),
+        ("--method wmmse --objective sum-rate", {"method": "wmmse", "objective": "sum-rate"}),
     ],
 )
 def test_options_reach_the_saved_file_from_flags_and_from_a_problem_file(typed, options, run):

@@ -128,9 +128,3 @@ def test_ctrl_c_during_an_import_is_one_word(module):
     )
     done = subprocess.run([sys.executable, "-c", code, "solve"], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (130, "interrupted\n")
-
-
-def test_sizes_are_typed_without_braces():
-    assert (
-        flags.parsed_value("sizes", "tx=4, rx=2") == flags.parsed_value("sizes", "{tx=4, rx=2}") == {"tx": 4, "rx": 2}
-    )

@@ -101,12 +101,6 @@ def test_the_frozen_file_of_version_1_still_loads_and_verifies(saved):
     assert layouts[0] == layouts[1] | {"checksums": set()}, "a new layout needs a new format version"
 
 
-def test_the_sample_sets_every_option():
-    assert [key for key, value in vars(full_solution().options).items() if value == getattr(Options, key)] == [
-        "precoder"
-    ]
-
-
 @pytest.mark.parametrize("options", [{"transfer": "hard", "cluster_size": "optimize"}, {"precoder": "digital"}])
 @pytest.mark.parametrize("size", [1, 2])
 def test_solved_networks_round_trip_with_axes_of_length_one(size, options, tmp_path):

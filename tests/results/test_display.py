@@ -4,6 +4,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from wide_solutions import wide_solution
 
 import hybridprec as hp
 from hybridprec.model.options import Options
@@ -88,3 +89,33 @@ def test_columns_line_up_with_wide_and_combining_characters():
 def test_subfile_lists_are_short():
     assert subfile_list([(2, 1), (0, 0), (0, 1)], parts=2) == "0 2[1]"
     assert subfile_list([(file, 0) for file in range(50)], parts=1, most=3) == "0 1 +48 more"
+
+
+def test_the_report_has_the_objective_limits_and_channels_in_an_engineers_units():
+    solution = wide_solution()
+    lines = [" ".join(line.split()) for line in str(solution).splitlines()]
+    assert (
+        lines[0]
+        == f"Energy efficiency: {100 * solution.value:.4g} Mbit/s per W ({solution.value:.4g} bit/symbol per W)"
+    )
+    assert f"alice 0 1 {solution.bit_rates['alice'] / 1e6:.4g}" in lines
+    assert f"radar {hp.evaluate(solution.network, solution).limit_powers['radar']:.4g} at most 100 25" in lines
+    assert "Channels 100 MHz, 3 subcarriers in 2 subbands, rates are means over 2 samples" in lines
+    assert any(line.startswith(f"Fresh rate {100 * solution.fresh_rate:.4g} Mbit/s") for line in lines)
+    assert any(line.startswith("Stationarity") and "phases held" in line for line in lines)
+    assert "Lower bound    0.125 (gap" in str(wide_solution("min-power"))
+
+
+def test_bit_rates_need_a_bandwidth(solution):
+    with pytest.raises(hp.InputError, match="needs the bandwidth"):
+        _ = solution.bit_rates
+    solution.network.graph.graph["bandwidth"] = "400 MHz"
+    assert solution.bit_rates == {USER: pytest.approx(4e8 * math.log2(3))}
+
+
+def test_the_fresh_rate_is_the_mean_over_the_errors_and_not_over_the_samples(solution):
+    assert solution.fresh_rate is None
+    noisy = replace(solution, network=hp.with_channel_errors(solution.network, nmse=0.5, samples=1, seed=3))
+    # The beam has unit power, so the user hears sqrt(2) + CN(0, 0.5).
+    heard = math.sqrt(2) + np.random.default_rng(0).normal(scale=0.5, size=(100_000, 2)) @ [1, 1j]
+    assert noisy.fresh_rate == pytest.approx(np.log2(1 + abs(heard) ** 2).mean(), rel=0.05)
