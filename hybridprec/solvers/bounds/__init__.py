@@ -1,4 +1,4 @@
-"""Proven upper bounds on the smallest weighted file rate. docs/bounds.md derives them."""
+"""Proven upper bounds on the score of any objective. docs/bounds.md derives them."""
 
 from __future__ import annotations
 
@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from ...model.instance import Instance
-from ...model.objectives import OBJECTIVES, product_of
 from ...model.options import Options
 from .broadcast import add_broadcast
 from .cutset import add_cuts, caps_of_one_link
 from .decoding import add_decoding
-from .lone import Lone, lone_bounds
+from .goal import Goal
+from .lone import Lone, add_lone, lone_bounds
 from .programme import Programme
 from .relaxation import Relaxation
 from .sharing import add_sharing
@@ -54,32 +54,15 @@ def quick_bound(instance: Instance, options: Options) -> float:
 def bound_from(families: Iterable[Family], instance: Instance, options: Options) -> float:
     """The bound from file sizes, hard fronthaul and lone capacities, tightened by these families."""
     relaxed = Relaxation.of(instance, options)
-    if instance.objective != OBJECTIVES["min-rate"] or instance.samples * instance.subcarriers > 1:
-        return _from_norms(relaxed)
     lone = lone_bounds(relaxed)
     caps = np.minimum(relaxed.caps, relaxed.lowest_by_file(lone.parts))
     if relaxed.chooses_hard:
         caps = np.minimum(caps, caps_of_one_link(relaxed))
-    programme = Programme(instance.weights, caps)
-    programme.tighten((relaxed.lowest_by_file(lone.file) / instance.weights).min())
+    programme = Programme(Goal(relaxed), caps)
+    add_lone(programme, relaxed, lone)
     programme.add(relaxed.instance.hard.T * 1.0, instance.fronthaul)
     programme.solve()
     for family in families:
-        if programme.bound > 0:
+        if programme.bound > 0 and programme.caps.any():
             family(programme, relaxed, lone)
     return programme.bound
-
-
-def _from_norms(relaxed: Relaxation) -> float:
-    """The score if every rate and limit had all the power to itself, and nothing had a cost."""
-    instance = relaxed.instance
-    modes = np.minimum(relaxed.streams.sum(axis=1), relaxed.rx)
-    snr = relaxed.lowest_by_file(np.sqrt(relaxed.snr).sum(axis=1) ** 2)
-    quantities = instance.quantities_at(np.zeros(len(instance.subfiles)))
-    best = instance.split(quantities)
-    best.rates[:] = np.minimum(modes * np.log1p(snr / modes) / np.log(2), relaxed.caps.sum(axis=1))
-    for number, limit in enumerate(instance.limits):
-        best.limits[number] = (
-            np.sqrt((abs(limit.through) ** 2).sum(axis=(2, 3)).max(axis=0) * instance.power).sum() ** 2
-        )
-    return product_of(instance.factors, quantities) * (1 + 1e-11)

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...support.values import Array
-from .lone import Lone, capacities, gains_from_norms, mode_gains
+from .lone import Lone, gains_from_norms, mode_gains
 from .programme import Programme
 from .relaxation import Relaxation
-from .waterfilling import TINY, priced_modes, step_work, water_fill
+from .waterfilling import TINY, capacities, priced_modes, step_work, water_fill
 
 ALL_CUTS_UP_TO = 4  # links
 MOST_CUTS = 100
@@ -25,7 +25,8 @@ GRID = np.linspace(0.0, 1.0, 17)
 def caps_of_one_link(relaxed: Relaxation) -> Array:
     """[file, part] under hard transfer with any assignment: a subfile comes from caches alone, or fits some link."""
     own = relaxed.file_of_user
-    from_caches = relaxed.lowest_by_file(capacities(mode_gains(relaxed, relaxed.cached[own], relaxed.streams[own])))
+    gains = mode_gains(relaxed, relaxed.cached[own], relaxed.streams[own])
+    from_caches = relaxed.lowest_by_file(capacities(gains, relaxed.shares))
     return np.maximum(from_caches, np.where(relaxed.available & ~relaxed.cached, relaxed.instance.fronthaul, 0).max(2))
 
 
@@ -34,22 +35,27 @@ def add_cuts(programme: Programme, relaxed: Relaxation, lone: Lone) -> None:
     rows, limits, work = [], [], WORK
     block_caps = programme.caps
     if relaxed.instance.successive:
-        block_caps = np.repeat(programme.bound * programme.weights[:, None], block_caps.shape[1], axis=1)
+        block_caps = np.repeat(programme.file_caps[:, None], block_caps.shape[1], axis=1)
     for cut, users, subfiles in itertools.islice(_candidates(programme, relaxed), MOST_ROWS):
         senders = relaxed.available[subfiles].any(axis=0) & ~cut & relaxed.snr[users].any(axis=0)
         streams = int(relaxed.streams[subfiles].sum())
-        modes = np.array([[min(streams, senders @ relaxed.chains, relaxed.rx * len(users))]])
+        modes = np.array([[min(streams, senders @ relaxed.chains, relaxed.ranks[users].sum())]])
         cost = PRICE_STEPS * step_work(relaxed.rx * len(users), len(cut))
-        cost += relaxed.instance.channels[0, 0, 0].size * relaxed.rx * len(users) ** 2
+        cost += relaxed.channels[0, 0].size * relaxed.rx * len(users) ** 2
+        cost *= len(relaxed.shares)
         if senders.any() and cost <= min(work, WORK / 10):
             work -= cost
-            gains = priced_modes(relaxed.gram(users)[None], senders[None, None], modes, PRICE_STEPS)
+            gains = priced_modes(relaxed.gram(users)[None], relaxed.shares, senders[None, None], modes, PRICE_STEPS)
         else:
             gains = gains_from_norms(senders * relaxed.snr[users].sum(axis=0), modes)
         files = relaxed.file_of_user[users]
         top_rate = np.minimum((block_caps * subfiles)[files].max(axis=1), lone.stream[users]).max()
         rows.append(subfiles.ravel() * 1.0)
-        limits.append(cut_limit(relaxed.instance.fronthaul[cut].sum(), top_rate, gains.ravel(), streams))
+        fronthaul = relaxed.instance.fronthaul[cut].sum()
+        if len(relaxed.shares) == 1:
+            limits.append(cut_limit(fronthaul, top_rate, gains.ravel(), streams))
+        else:  # a cap on a mean rate caps no band's rate
+            limits.append(fronthaul + capacities(gains, relaxed.shares).item())
     if rows:
         programme.add(np.array(rows), np.array(limits))
         programme.solve()
@@ -93,7 +99,7 @@ def _candidates(programme: Programme, relaxed: Relaxation) -> Iterator[tuple[Arr
         unaided = int(np.count_nonzero(outside[users] == 0))
         for count in sorted({1, 2, 3, 4, 6, unaided, len(users)} & set(range(1, len(users) + 1))):
             subfiles = lacking & np.isin(np.arange(len(lacking)), relaxed.file_of_user[users[:count]])[:, None]
-            most = np.minimum((programme.caps * subfiles).sum(axis=1), programme.bound * programme.weights).sum()
+            most = np.minimum((programme.caps * subfiles).sum(axis=1), programme.file_caps).sum()
             if relaxed.instance.fronthaul[cut].sum() < most:
                 yield cut, users[:count], subfiles
 

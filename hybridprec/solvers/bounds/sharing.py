@@ -9,96 +9,147 @@ import numpy as np
 from ...support.values import Array
 from .descent import descend
 from .lone import Lone
-from .priced import PricedFiles, Prices
+from .priced import PricedFiles, Prices, Support
 from .programme import Programme, Proof
 from .relaxation import Relaxation
+from .tariff import Tariff
 from .waterfilling import step_work
 
 EVALUATIONS = 110
 EVALUATIONS_PER_FILE = 20  # where that is more
 LEAST_EVALUATIONS = 80  # fewer users of each file are taken into account until this many fit in the work
 WORK = 4e10  # in the units of `step_work`
-GRAM_ENTRIES = 2**23
+BAND_WORK = 1e10  # beyond this, the search runs on fewer bands
+LEAST_BANDS = 4
+ENTRIES = 2**23
+MULTIPLES = np.geomspace(1 / 30, 30, 41)  # of the budget, at which tangents touch
 
 
 def add_sharing(programme: Programme, relaxed: Relaxation, lone: Lone) -> None:
     """Tighten the programme with the priced bound."""
-    audiences, evaluations = _affordable(relaxed, lone.file)
-    if not evaluations:
+    plans = (
+        (detail, *_affordable(relaxed, lone.file, Tariff(relaxed, programme.power_rows, detail)))
+        for detail in (True, False)
+    )
+    is_detailed, audiences, work = next((plan for plan in plans if plan[2] * LEAST_EVALUATIONS <= WORK or not plan[0]))
+    bands = len(relaxed.shares)
+    if work * bands > WORK:
         return
-    dual = Dual(PricedFiles(relaxed, audiences), programme, relaxed.lowest_by_file(lone.file))
-    # A file or term whose weight fell to zero has no gradient, and its prices are then stuck. So settle the prices
-    # before rows and caps may take any weight, and then revive every file and term.
-    point = descend(dual, dual.radio_start, evaluations // 4)
-    descend(dual, dual.revived(point), evaluations - evaluations // 4)
-    programme.take(dual.proofs)
+    evaluations = max(EVALUATIONS, EVALUATIONS_PER_FILE * len(audiences))
+    searched = min(max(int(BAND_WORK / work / evaluations), min(LEAST_BANDS, int(WORK / work / evaluations)), 1), bands)
+    evaluations = min(evaluations, int(WORK / work / searched))
+
+    def dual_on(some: Relaxation) -> Dual:
+        priced = PricedFiles(some, audiences, Tariff(some, programme.power_rows, is_detailed))
+        return Dual(priced, programme, relaxed.lowest_by_file(lone.file))
+
+    # With a cost, short searches first find about what is spent.
+    for share in (1.0,) if programme.goal.cost is None else (0.2, 0.4, 1.0):
+        dual = dual_on(relaxed if searched == bands else relaxed.thinned(searched))
+        # A file or term whose weight fell to zero has no gradient, and its prices are then stuck. So settle the
+        # prices before rows and caps may take any weight, and then revive every file and term.
+        point = descend(dual, dual.radio_start, int(share * evaluations / 4))
+        descend(dual, dual.revived(point), int(share * evaluations * 3 / 4))
+        if searched < bands:
+            point, dual = dual.best_point, dual_on(relaxed)
+            descend(dual, point, min(int(BAND_WORK / work / bands), 10))
+        dual.hand_over()
+        if programme.bound == 0:
+            return
 
 
-def _affordable(relaxed: Relaxation, capacities: Array) -> tuple[list[Array], int]:
-    """The weakest users of each file, and how many evaluations with them fit in the work."""
+def _affordable(relaxed: Relaxation, capacities: Array, tariff: Tariff) -> tuple[list[Array], float]:
+    """The weakest users of each file, and the work of one evaluation with them on one band."""
     files, parts, errhs = relaxed.available.shape
     order = np.argsort(capacities, kind="stable")
     ranked = [order[relaxed.file_of_user[order] == file] for file in range(files)]
-    counts = np.array([len(users) for users in ranked])
+    counts, tx = np.array([len(users) for users in ranked]), relaxed.channels.shape[-1]
+    outputs, streams = sum(relaxed.limits[number].shape[2] for number in tariff.limits), relaxed.streams.sum(1).max()
     for most in range(counts.max(), 0, -1):
-        sizes = np.minimum(counts, most) * relaxed.rx
-        padded = files * (parts + 1) * (most * errhs + parts * relaxed.streams.sum(axis=1).max())
-        evaluations = int(WORK / ((parts + 1) * sum(step_work(size, errhs) for size in sizes.tolist()) + 300 * padded))
-        fits = max(errhs * (sizes**2).sum(), 8 * padded) <= GRAM_ENTRIES
-        if fits and (evaluations >= LEAST_EVALUATIONS or most == 1):
-            return [users[:most] for users in ranked], min(evaluations, max(EVALUATIONS, EVALUATIONS_PER_FILE * files))
-    return [], 0
+        rows = np.minimum(counts, most) * relaxed.rx
+        columns = errhs * (np.minimum(rows, tx) if tariff.is_uniform and not outputs else tx)
+        each = (
+            step_work(rows, 0)
+            + step_work(outputs, 0) * bool(outputs)
+            + (rows + outputs) * columns * (rows + outputs + 100)
+        )
+        padded = files * (parts + 1) * streams * (errhs * (most + (1 if tariff.is_uniform else tx)) + parts)
+        work = (parts + 1) * each.sum() + 100 * padded
+        fits = max((parts + 1) * ((rows + outputs) * columns).sum(), len(relaxed.shares) * padded) <= ENTRIES
+        if fits and (work * max(LEAST_EVALUATIONS, len(relaxed.shares)) <= WORK or most == 1):
+            return [users[:most] for users in ranked], float(work)
+    return [], math.inf
 
 
 class Dual:
-    """The logarithm of a bound on the objective, as a function of one free vector. It keeps each proof that it finds.
+    """The logarithm of a bound on the reward, as a function of one free vector. It keeps each proof that it finds.
 
-    The vector holds the `Prices`, and three more parts: a multiplier for each file's rate, one for each row of the
+    The vector holds the `Prices`, and three more parts: a multiplier for each form of the goal, one for each row of the
     programme, and an angle that splits what is left of a subfile's weight between the radio and its cap.
     """
 
     def __init__(self, priced: PricedFiles, programme: Programme, capacities: Array) -> None:
         self.priced, self.programme = priced, programme
         self.proofs: list[Proof] = []
-        self.file_unit = 1 / capacities
-        self.rows, self.limits = programme.rows[~programme.is_searched], programme.limits[~programme.is_searched]
-        self.row_unit = 1 / (self.rows * np.repeat(capacities, priced.streams.shape[1])).max(axis=1)
+        self.best: tuple[Proof, Support] | None = None
+        self.form_unit = programme.goal.units(capacities)
+        is_taken = ~programme.is_searched & (programme.slopes == 0)
+        self.rows, self.limits = programme.rows[is_taken], programme.limits[is_taken]
+        sizes = (self.rows * np.repeat(capacities, priced.streams.shape[1])).max(axis=1)
+        self.row_unit = programme.goal.exponents.max() / sizes
         row_roots = np.full(len(self.rows), 0.2 / math.sqrt(max(len(self.rows), 1)))
-        # A cap that only repeats the bound would lead back to it. An angle that starts at zero stays there.
-        cap_angles = 0.2 * (programme.caps < programme.bound * programme.weights[:, None] * (1 - 1e-6))
-        parts = [*priced.start(), np.ones(len(capacities)), row_roots, cap_angles]
+        # A cap that only repeats the file's would lead back to it. An angle that starts at zero stays there.
+        cap_angles = 0.2 * (programme.caps < programme.file_caps[:, None] * (1 - 1e-6))
+        parts = [*priced.start(), np.ones(len(self.form_unit)), row_roots, cap_angles]
         self.shapes = [part.shape for part in parts]
         self.ends = np.cumsum([part.size for part in parts]).tolist()
-        self.start = np.concatenate([part.ravel() for part in parts])
+        self.start = self.best_point = np.concatenate([part.ravel() for part in parts])
         self.radio_start = self.start * (np.arange(len(self.start)) < self.ends[-3])
 
     def revived(self, point: Array) -> Array:
         """This point's scales, its splits halfway back to even, and the multipliers of the start."""
         found, first = Prices(*self._parts(point)[:-3]), Prices(*self._parts(self.start)[:-3])
         prices = Prices(*((abs(part) + start) / 2 for part, start in zip(found, first)))
-        prices = prices._replace(log_power=found.log_power, log_bypass=found.log_bypass)
+        prices = prices._replace(tariff=found.tariff, log_bypass=found.log_bypass)
+        if self.priced.tariff.has_floors:  # other splits may leave the prices indefinite
+            prices = prices._replace(power_angle=found.power_angle, limit_angle=found.limit_angle)
         return np.concatenate([part.ravel() for part in (*prices, *self._parts(self.start)[-3:])])
+
+    def hand_over(self) -> None:
+        """Give the programme the proofs, and the best one's tangents at other budgets."""
+        programme = self.programme
+        if self.best is not None and programme.goal.cost is not None:
+            limits, slopes = self.best[1].tangents(MULTIPLES)
+            rows = np.tile(self.best[0].row, (len(limits), 1))
+            programme.add(rows, limits, slopes / programme.power_budget, searched=True)
+        programme.take(self.proofs)
 
     def _parts(self, point: Array) -> list[Array]:
         return [point[start:end].reshape(shape) for start, end, shape in zip([0, *self.ends], self.ends, self.shapes)]
 
     def __call__(self, point: Array) -> tuple[float, Array]:
-        programme = self.programme
-        *prices, file_roots, row_roots, angle = self._parts(point)
-        shares, row_prices = self.file_unit * file_roots**2, self.row_unit * row_roots**2
-        unpaid = np.maximum(shares[:, None] - (row_prices @ self.rows).reshape(angle.shape), 0.0)
+        programme, goal = self.programme, self.programme.goal
+        *prices, form_roots, row_roots, angle = self._parts(point)
+        multipliers, row_prices = self.form_unit * form_roots**2, self.row_unit * row_roots**2
+        unpaid = np.maximum((multipliers @ goal.forms)[:, None] - (row_prices @ self.rows).reshape(angle.shape), 0.0)
         on_radio, on_cap = np.cos(angle) ** 2, np.sin(angle) ** 2
         support = self.priced.support(unpaid * on_radio, Prices(*prices))
         total = support.value + row_prices @ self.limits + (unpaid * on_cap * programme.caps).sum()
-        demand = shares @ programme.weights
-        if not 0 < total / demand < math.inf:
+        reward, slope = goal.proven(multipliers, total)
+        if not math.isfinite(reward):
             return math.inf, point
-        self.proofs.append(Proof(total / demand, (unpaid * on_radio).ravel(), support.value))
+        on_cost = support.level * support.on_cost
+        limit = support.value * (1 + 1e-13) - on_cost
+        self.proofs.append(Proof(reward, (unpaid * on_radio).ravel(), limit, on_cost / programme.power_budget))
+        if self.best is None or reward < self.best[0].reward:
+            self.best, self.best_point = (self.proofs[-1], support), point
+        if reward <= 0:  # the demands are out of reach, and nothing is left to prove
+            return math.inf, point
         rates = (support.rates * on_radio + programme.caps * on_cap) * (unpaid > 0)
         gradient = [
             *support.gradient,
-            (rates.sum(axis=1) - total / demand * programme.weights) * 2 * self.file_unit * file_roots,
+            goal.gradient(multipliers, total, rates.sum(axis=1)) / slope * 2 * self.form_unit * form_roots,
             (self.limits - self.rows @ rates.ravel()) * 2 * self.row_unit * row_roots,
             (programme.caps - support.rates) * unpaid * np.sin(2 * angle),
         ]
-        return math.log(total / demand), np.concatenate([part.ravel() for part in gradient]) / total
+        return math.log(reward), np.concatenate([part.ravel() for part in gradient]) * slope / reward

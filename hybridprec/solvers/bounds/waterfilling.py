@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,35 +46,48 @@ def strongest_modes(matrices: Array, count: int) -> tuple[Array, Array]:
     return np.maximum(gains[..., : -count - 1 : -1], 0.0) + error, vectors[..., : -count - 1 : -1]
 
 
-def step_work(size: int, errhs: int) -> float:
+def step_work(size: Any, errhs: int) -> Any:
     """About the multiplications, or their worth in time, to form and diagonalise one priced Gram matrix."""
     return 10.0 * size**3 + (4 * errhs + 500) * size**2 + 5000
 
 
-def priced_modes(grams: Array, senders: Array, modes: Array, steps: int) -> Array:
-    """[group, case, mode]: gains to water-fill with unit power, under prices that add the power limits up to one.
+def fill_bands(gains: Array, shares: Array) -> Filling:
+    """Water-fill a mean power of 1 over [..., band, mode] gains, for the mean rate. Powers count their band's share."""
+    weights = ((gains > 0) * shares[:, None]).reshape(*gains.shape[:-2], -1)
+    return water_fill(weights, (gains / shares[:, None]).reshape(weights.shape), 1.0)
+
+
+def capacities(gains: Array, shares: Array) -> Array:
+    """The value of `fill_bands`; exactly zero where all gains are."""
+    return fill_bands(gains, shares).value * gains.any(axis=(-2, -1))
+
+
+def priced_modes(grams: Array, shares: Array, senders: Array, modes: Array, steps: int) -> Array:
+    """[group, case, band, mode]: gains for `fill_bands`, under prices that add the power limits up to one.
 
     Each step raises the prices of the eRRHs that water-filling overuses, and the tightest step is kept.
 
     Args:
-        grams: [group, eRRH, rx, rx], H H^H.
+        grams: [group, band, eRRH, rx, rx], H H^H.
+        shares: [band].
         senders: [group, case, eRRH].
         modes: [group, case], how many modes may be used. The gains of the others are zero.
     """
-    rx = grams.shape[-1]
-    flat = grams.reshape(*grams.shape[:2], -1).view(float)
-    exists = np.arange(min(max(modes.max(), 1), rx)) < modes[..., None]
-    prices = senders * np.sqrt(np.einsum("uerr->ue", grams).real)[:, None]
-    best, best_gains = np.full(modes.shape, np.inf), np.zeros(exists.shape)
+    groups, bands, errhs, rx, _ = grams.shape
+    flat = np.ascontiguousarray(grams.swapaxes(1, 2)).reshape(groups, errhs, -1).view(float)
+    exists = np.arange(min(max(modes.max(), 1), rx)) < modes[..., None, None]
+    prices = senders * np.sqrt(np.einsum("uberr->ue", grams).real)[:, None]
+    best, best_gains = np.full(modes.shape, np.inf), np.zeros((*modes.shape, bands, exists.shape[-1]))
     for _ in range(steps):
         prices = np.maximum(prices / np.maximum(prices.max(axis=2, keepdims=True), TINY), 1e-30)
         prices /= prices.sum(axis=2, keepdims=True)
-        matrices = ((senders / prices) @ flat).view(complex).reshape(*modes.shape, rx, rx)
+        matrices = ((senders / prices) @ flat).view(complex).reshape(*modes.shape, bands, rx, rx)
         gains, vectors = strongest_modes(matrices, exists.shape[-1])
-        filling = water_fill(exists * 1.0, gains, 1.0)
-        best_gains = np.where((filling.value < best)[..., None], gains * exists, best_gains)
+        filling = fill_bands(gains * exists, shares)
+        best_gains = np.where((filling.value < best)[..., None, None], gains * exists, best_gains)
         best = np.minimum(best, filling.value)
-        spread = (vectors * (filling.powers / np.maximum(gains, TINY))[..., None, :]) @ adjoint(vectors)
+        amounts = filling.powers.reshape(gains.shape) / np.maximum(gains, TINY)
+        spread = (vectors * amounts[..., None, :]) @ adjoint(vectors)
         used = senders * (spread.reshape(*modes.shape, -1).view(float) @ flat.swapaxes(1, 2)) / prices**2
         prices = prices * np.clip(used, 0.1, 10.0) ** 0.25
     return best_gains
