@@ -61,6 +61,55 @@ def odd_problem(seed):
     }
 
 
+def wide_problem(seed):
+    """A small network with drawn subcarriers, samples, limits, hardware, receivers and objective."""
+    rng = np.random.default_rng(seed)
+
+    def pick(*choices):
+        return choices[rng.integers(len(choices))]
+
+    def gaussian(*shape):
+        return rng.normal(size=shape) + 1j * rng.normal(size=shape)
+
+    files, parts, stack = pick(1, 2, 2, 3), pick(1, 1, 2), pick((1, 1), (1, 1), (1, 2), (1, 5), (3, 1), (2, 3))
+    power, cached, held = 10 ** pick(-1, 0, 1, 2, 4), pick(0.0, 0.5, 1.0), {}
+    net = hp.Network(files, parts, pick(np.inf, np.inf, 6.0), streams=pick(1, 1, 2), bandwidth=pick(None, 1e9))
+    for errh in range(pick(1, 2, 2, 3)):
+        antennas = pick(1, 2, 3, 4)
+        chains = int(rng.integers(1, antennas + 1))
+        beams = {"codebook": np.exp(1j * rng.normal(size=(antennas, chains + 1)))}
+        hardware = pick({}, {}, {}, {}, {"antenna_power": power * rng.uniform(0.1, 0.6, antennas)}, beams)
+        hardware = hardware | {"connection": pick("full", "full", "partial")}
+        cache = np.argwhere(rng.random((files, parts)) < cached).tolist()
+        net.add_errh(f"r{errh}", antennas, chains, power * pick(1, 0.2), pick(np.inf, 1, 4, 10), cache, **hardware)
+        if "codebook" not in hardware and pick(0, 0, 0, 1):
+            held[f"r{errh}"] = net.errhs[f"r{errh}"].analog_from(3 * rng.normal(size=(antennas, chains)))
+    sizes, spread = pick([1], [2], [1, 2, 3]), pick(0.1, 1.0, 10.0)
+    for user in range(pick(1, 2, 3, 3)):
+        rx = pick(*sizes)
+        net.add_user(f"u{user}", rx, int(rng.integers(files)), rf_chains=int(rng.integers(1, rx + 1)))
+        for name, errh in net.errhs.items():
+            link = (gaussian(rx, errh.antennas) + spread * gaussian(*stack, rx, errh.antennas)) / (1 + spread)
+            net.set_channel(f"u{user}", name, link * pick(0.0, 0.1, 0.3, 1.0, 1.0, 1.0, 1.0))
+    for limit in range(pick(0, 0, 1, 2)):
+        outputs = pick(1, 1, 2)
+        through = {name: gaussian(outputs, errh.antennas) for name, errh in net.errhs.items() if pick(1, 1, 0)}
+        level = pick({"at_most": power * pick(1e-6, 0.01, 0.3)}, {"at_least": power * pick(0.02, 0.3, 1.0)})
+        if through:
+            net.add_limit(f"l{limit}", through, **level)
+    objective = pick("min-rate", "min-rate", "sum-rate", "proportional-fair", "min-power", "energy-efficiency")
+    given = {"objective": objective, "subbands": int(rng.integers(1, stack[1] + 1))}
+    if objective == "min-power" or pick(0, 0, 1):
+        given["rate_target"] = (np.log2(1 + power) * pick(0.05, 0.2) * rng.uniform(0.3, 1.0, files)).tolist()
+    if objective != "min-power" and pick(0, 1):
+        given["weights"] = rng.uniform(0.3, 3.0, files).tolist()
+    return net, given | pick({"precoder": "digital"}, {"analog": held} if held else {}, {}) | {
+        "transfer": pick("soft", "soft", "hard"),
+        "receiver": pick("digital", "digital", "hybrid"),
+        "decoding": pick("independent", "independent", "successive"),
+    }
+
+
 def frozen(net, given):
     options = Options.checked(given)
     return Instance.of(net, options), options

@@ -11,9 +11,10 @@ from ...model.objectives import Factor
 from ...model.score import DEMAND_TOLERANCE
 from ...support.values import Array
 from .relaxation import Relaxation, usable_power
-from .waterfilling import priced_modes
+from .waterfilling import TINY, priced_modes, strongest_modes
 
 PRICE_STEPS = 30
+WORK = 2**24  # bands times the cube of a limit's outputs
 
 
 class Cost(NamedTuple):
@@ -24,6 +25,7 @@ class Cost(NamedTuple):
     powers: Array  # [eRRH], which sum to 1
     rates: Array  # [subfile]
     exponent: float
+    least: float  # what the lower limits take to be spent
 
 
 class Goal:
@@ -110,13 +112,18 @@ def _cost_of(relaxed: Relaxation, factor: Factor) -> Cost:
     # What no eRRH holds as data crosses the fronthaul at least once.
     rates = instance.quantity_slopes @ form + ~(instance.cached | instance.hard).any(axis=1) * parts.loads.min()
     unit = powers.sum() or 1.0
-    return Cost(float(parts.one[0]), float(unit), powers / unit, rates / unit, factor.exponent)
+    least = 0.0
+    for limit, through in zip(instance.limits, relaxed.limits):
+        if not limit.is_ceiling and instance.demands is not None and through.shape[0] * through.shape[2] ** 3 < WORK:
+            gram = np.einsum("e,beij->bij", unit / np.maximum(powers, 1e-100 * unit), through @ adjoint(through))
+            least = max(least, (1 - DEMAND_TOLERANCE) / max(strongest_modes(gram, 1)[0].max(), TINY))
+    return Cost(float(parts.one[0]), float(unit), powers / unit, rates / unit, factor.exponent, least)
 
 
 def _highest_use(through: Array) -> float:
     """The most power through a [band, eRRH, output, tx] limit: the strongest mode of any band, under power prices."""
     shares, senders = np.full(len(through), 1 / len(through)), through.any(axis=(0, 2, 3))
-    if through.shape[0] * through.shape[2] ** 3 > 2**24:
+    if through.shape[0] * through.shape[2] ** 3 >= WORK:
         return float(np.sqrt((abs(through) ** 2).sum(axis=(2, 3)).max(axis=0)).sum() ** 2)
     # On so weak a channel, water-filling puts all power on that mode.
     weak = 1e-6 / max(float((abs(through) ** 2).sum()), 1e-100)

@@ -95,8 +95,7 @@ class Modes:
         unit = (1 + np.vecdot(leaks, leaks).real)[..., None] ** -0.5
         inner = (np.diag(self.signs) + leaks @ adjoint(leaks)) * unit * adjoint(unit)
         if (floors := int((self.signs < 0).sum())) > 0:
-            values = np.linalg.eigvalsh(inner)
-            if not (values[..., floors - 1].max() < 0 and abs(values).min() > LEAST_DEFINITENESS):
+            if not np.linalg.eigvalsh(inner)[..., floors - 1].max() < -LEAST_DEFINITENESS:
                 raise np.linalg.LinAlgError("a lower limit pays for more than its power costs")
         filters = adjoint(unit * np.linalg.solve(inner, unit * leaks @ adjoint(rows)))
         return rows - filters @ leaks, filters

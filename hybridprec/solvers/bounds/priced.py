@@ -113,7 +113,7 @@ class PricedFiles:
         amplitude = _unit(prices.audience, 2)[0][..., None] * self.senders[:, :, None]
         tariff = self.tariff(prices.tariff)
         antennas = self._power_shares(prices)[0][..., None] * tariff.antennas
-        gains = self.radio(amplitude, antennas, self._split(prices.limit_angle)[0] * tariff.limits).gains.mean(axis=0)
+        gains = self.radio(amplitude, antennas, np.zeros((files, terms, len(tariff.limits)))).gains.mean(axis=0)
         weakest = np.where(self.exists, gains, gains[..., :1]).min(axis=2)
         return prices._replace(log_bypass=np.log(np.maximum(0.5 * weakest, TINY)))
 

@@ -41,7 +41,7 @@ class Programme:
         self.is_searched = np.zeros(0, bool)  # the row is one of many alike that a search left
         self.reward = np.inf  # whatever is spent
         self.lines = np.zeros((0, 2))
-        self.least_spent = 0.0  # by any feasible design
+        self.least_spent = 0.0 if goal.cost is None else goal.cost.least  # by any feasible design
         self.budget = self.power_budget = 1.0  # what the design that attains the bound spends; and on power alone
         self.tighten(1.001 * goal.least or np.inf)
 
