@@ -188,8 +188,11 @@ def checksum(net: Network) -> int:
 
 
 def _canonical(attributes: dict[str, Any]) -> bytes:
-    parts = []
+    # These only describe where the channels came from, but for the array behind a codebook.
+    parts, descriptive = [], ("position", "carrier", *(() if "codebook" in attributes else ("array",)))
     for key, value in attributes.items():
+        if key in descriptive:
+            continue
         is_matrix = isinstance(value, np.ndarray) and value.dtype.kind in "iufc"
         if is_matrix or (key == "codebook" and isinstance(value, tuple)):
             parts.append(np.asarray(value).astype(np.complex64).tobytes())
@@ -201,7 +204,7 @@ def _canonical(attributes: dict[str, Any]) -> bytes:
             parts.append(_canonical(value))
         elif isinstance(value, float):
             parts.append(b"%.7g" % value)
-        elif key != "position":
+        else:
             parts.append(repr(sorted(value, key=repr) if isinstance(value, set | frozenset) else value).encode())
     return b",".join(parts)
 

@@ -31,8 +31,8 @@ def make(seed, draw, fronthaul):
     return hp.random_network(seed, errhs=2, users=2, antennas=4, user_antennas=2, radius=100, fronthaul=fronthaul)
 
 def mine(net, seed):
-    beams = {name: {(user.request, 0): [[1], [seed % 7], [0], [1]] for user in net.users.values()} for name in net.errhs}
-    return hp.make_feasible(net, hp.Design(digital=beams), transfer="soft")
+    beams = {(user.request, 0): [[1], [seed % 7], [0], [1]] for user in net.users.values()}
+    return hp.make_feasible(net, hp.Design(digital=dict.fromkeys(net.errhs, beams)), transfer="soft")
 """
 STUDY = f"""
 draws = {DRAWS}

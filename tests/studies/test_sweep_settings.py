@@ -99,6 +99,16 @@ def test_the_checksum_sees_every_entry_of_a_limit():
     assert len(sums) == 2
 
 
+def test_the_checksum_sees_an_array_only_behind_a_codebook():
+    """A problem may gain its arrays and carrier without losing its stored studies."""
+
+    def of(**settings):
+        return checksum(hp.network_from_channels(np.ones((1, 1, 1, 4)), **settings))
+
+    assert of() == of(array="2x2", carrier="28 GHz")
+    assert of(codebook="dft") != of(codebook="dft", array="2x2")
+
+
 def test_a_study_file_over_stored_stacks(tmp_path, monkeypatch):
     """One single-antenna link, whose gain is 1 + 3 (draw + subcarrier), behind a limit on its power."""
     monkeypatch.chdir(tmp_path)
