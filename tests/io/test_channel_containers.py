@@ -160,6 +160,8 @@ def test_bad_text_is_refused_by_line(text, message, tmp_path):
         ("user,a\n1,0.5\n2,1.5\n", "counts the rows", [0.5, 1.5]),
         ("re,im\n0.5,1.5\n", "imaginary parts", [0.5, 1.5]),
         ("0,25\n1,75\n", "two columns", [0, 25, 1, 75]),
+        ("0.5,1.5,\n2.5,3.5,\n", "last column is empty", [0.5, 1.5, 2.5, 3.5]),
+        (";0.5\n;1.5\n", "first column is empty", [0.5, 1.5]),
     ],
 )
 def test_doubtful_text_is_read_with_a_warning(text, message, expected, tmp_path):

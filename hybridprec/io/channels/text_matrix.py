@@ -107,11 +107,13 @@ def _table(rows: list[Row], origin: str) -> tuple[list[str], list[Row]]:
             _warn(f"{origin}: the first row counts {', '.join(top[:3])}, ..., so it was left out as a header.")
     width = max(len(row) for _, row in rows)
     columns = [[row[place] if place < len(row) else "" for _, row in rows] for place in range(width)]
-    # Empty columns at the sides are a margin. One among the numbers, or under a title, is missing data.
+    # An empty column among the numbers, or under a title, is missing data. At a side it may be that, or a margin.
     used = [place for place, column in enumerate(columns) if any(column) or any(header[place : place + 1])]
     kept = [place for place in range(used[0], used[-1] + 1) if not all(map(_is_label, columns[place]))]
     if not kept:
         raise InputError(f"{origin} has no row of numbers; give a matrix with entries such as 0.5-2i.")
+    if not header and (sides := [side for side, place in (("first", 0), ("last", width - 1)) if place not in used]):
+        _warn(f"{origin}: the {sides[0]} column is empty, so it was left out. Check that {len(kept)} columns is right.")
     rest = [field for place in kept[1:] for field in columns[place]]
     if header and rest and kept[0] == 0 and (not header[0] or _is_counting(columns[0], rest)):
         kept = kept[1:]
