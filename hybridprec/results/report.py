@@ -129,7 +129,7 @@ def _outcome_facts(solution: SolutionRecord, evaluation: Evaluation, fresh_rate:
         ),
         ("Limited by", str(evaluation.limit) if is_min_rate else ""),
         (f"{side} bound", _bound_description(solution)),
-        ("Stationarity", _stationarity_description(solution)),
+        ("Stationarity", _stationarity_description(solution) if evaluation.feasible else ""),
         ("Delivery time", _delivery_description(solution)),
         ("Problem", problem_description(solution.options)),
         ("Channels", _channel_description(solution)),

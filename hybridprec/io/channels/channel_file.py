@@ -9,16 +9,10 @@ import numpy as np
 
 from ...support.errors import InputError
 from ...support.values import Array
+from .ordered import LinkStacks
 from .stored_channels import PICK_KEYS, StoredChannels
 
 Selection: TypeAlias = int | str | slice | Sequence[int] | None
-
-
-class LinkStacks(np.ndarray[Any, Any]):
-    """An array whose axes are known to be in our order, as the shape alone cannot tell it from another tool's."""
-
-    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        return array.view(LinkStacks) if array.ndim > 4 else np.asarray(array)[()]
 
 
 def load_channels(

@@ -111,12 +111,11 @@ def _record_of(file: h5py.File) -> SolutionRecord:
     streams = len(instance.subfile_of_stream)
     if any(errh["digital"].shape[-1] != streams for errh in errhs.values()):
         raise InputError(f"a digital precoder does not have the {streams} columns that the requests need.")
-    precoders = Precoders(
-        [errh["analog"] for errh in errhs.values()],
-        *([np.array(errh[kind], ndmin=3) for errh in errhs.values()] for kind in ("digital", "quantization")),
-        combiners=numbered(read_fields(file["solution/combiners"])) if instance.hybrid_receivers else (),
+    digital, covariances = (
+        [np.array(errh[kind], ndmin=3) for errh in errhs.values()] for kind in ("digital", "quantization")
     )
-    design = named(instance, precoders)
+    combiners = numbered(read_fields(file["solution/combiners"])) if instance.hybrid_receivers else []
+    design = named(instance, Precoders([errh["analog"] for errh in errhs.values()], digital, covariances, combiners))
     stacked(instance, design)  # refuses wrong shapes and NaN
     return SolutionRecord(
         **vars(design),
@@ -135,7 +134,7 @@ def _record_of(file: h5py.File) -> SolutionRecord:
         iterations=int(fields["iterations"]),
         seconds=float(fields["seconds"]),
         backend=str(fields["backend"]),
-        **{key: fields.get(key) for key in _OPTIONAL_FIGURES},
+        **{key: fields[key] for key in _OPTIONAL_FIGURES if key in fields},
         notes=tuple(map(hdf5.text, fields["notes"])),
         shadow_prices={
             name: ShadowPrice(*map(float, errh["shadow_price"]))
