@@ -27,7 +27,7 @@ CASES = {
 def write_reference(path, name, transfer, fronthaul):
     net = hp.random_network(seed=1, fronthaul=fronthaul, user_antennas=4)
     point = hp.solve(net, transfer, method="alternating", solver="cvxopt", max_iterations=3)
-    instance, precoders = instance_of(net, point)
+    _, precoders = instance_of(net, point)
     fields = {
         "network": groups.network_fields(net),
         "options": groups.option_fields(point.options, list(net.errhs)),
