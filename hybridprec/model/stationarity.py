@@ -102,7 +102,9 @@ def _errh_moves(
         groups = (lengths * in_chains[..., local], lengths * of_mixer, of_signal, of_noise)
         yield np.hstack([_real(group) for group in groups]) / math.sqrt(share)
     if turns is not None:
-        yield _real(turns) * math.sqrt(errh.antennas)
+        # Chains that nearly cancel each other carry more than is sent, and so turn by less.
+        carried = np.sqrt(instance.subband_shares @ np.vecdot(chains, chains).real)
+        yield _real(turns * amplitude / np.maximum(carried, amplitude / math.sqrt(errh.antennas)))
 
 
 def _quantizer(columns: Array, streams: int) -> tuple[Array, Array, Array]:

@@ -1,0 +1,135 @@
+"""Damped Newton steps along the floor of a curved valley, each followed by corrections back down to the floor."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ....support.values import Array
+from .hessian import Hessian
+from .model import Model, Step, first_multipliers
+from .point import Point
+from .system import Indefinite
+
+# Of the logarithm of the score.
+_ROUNDING = 1e-14
+_FIRST_DAMPING, _MOST_DAMPING, _FIRST_RADIUS = 1e-3, 1e6, 0.2
+# Corrections are damped more, and so leave the valley's own directions alone.
+_CORRECTION_DAMPING, _LEAST_CORRECTION_DAMPING = 100.0, 2e-3
+_MOST_CORRECTIONS, _MOST_ATTEMPTS = 10, 4
+_WINDOW = 6
+
+
+class Ascent:
+    """From a point near a local optimum, for the logarithm of the score.
+
+    Args:
+        count: hears of each point that is tried.
+        check: is called often; it may raise to end the ascent.
+    """
+
+    def __init__(
+        self, point: Point, tolerance: float, count: Callable[[Point], None], check: Callable[[], None]
+    ) -> None:
+        self.point, self.multipliers = point, first_multipliers(point)
+        self.tolerance, self.count, self.check = max(tolerance, 10 * _ROUNDING), count, check
+        self.hessian = Hessian(point.chart.places)
+        self.damping, self.radius = _FIRST_DAMPING, _FIRST_RADIUS
+
+    def run(self) -> bool:
+        """Go on until the model promises less than the tolerance, and say so; or until the steps get nowhere."""
+        merits: list[float] = []
+        while self.damping < _MOST_DAMPING:
+            self.point = self.point.recentred()
+            model, careful = self._models()
+            step = model.step(self.point, self.multipliers)
+            merits.append(step.merit)
+            is_level = len(merits) > _WINDOW and not step.merit - merits[-1 - _WINDOW] > self.tolerance
+            # Damping hides a gain of up to damping * length^2 / 2, and steps are about 0.1 long.
+            if step.promise < self.tolerance and (self.damping < 200 * self.tolerance or is_level):
+                self.point, last, _ = self._corrected(careful, self.point, step.multipliers, 0.0)
+                self.multipliers = last.multipliers
+                return True
+            if is_level and not step.merit - merits[max(len(merits) - 3 * _WINDOW, 0)] > self.tolerance:
+                break
+            self._advance(step, careful)
+        return False
+
+    def _models(self) -> tuple[Model, Model]:
+        """For the step, with the least damping so far that serves, and for its corrections."""
+        arena, of_bands = self.point.arena, []
+        worths = self.multipliers @ arena.goal.programme.on_measures
+        for band in range(len(arena.layout.shares)):
+            of_bands.append(self.hessian.of_band(self.point.chart, arena.work.signals, band, worths, self.check))
+        while True:
+            try:
+                model = Model(self.point, self.multipliers, of_bands, self.damping)
+            except Indefinite:
+                self.damping *= 4
+                self.check()
+                if self.damping > _MOST_DAMPING:
+                    raise
+            else:
+                damping = max(_CORRECTION_DAMPING * self.damping, _LEAST_CORRECTION_DAMPING)
+                return model, Model(self.point, self.multipliers, of_bands, damping)
+
+    def _advance(self, step: Step, careful: Model) -> None:
+        """Take as much of the step as can be corrected, and set the damping so that the next one is about as long."""
+        length = float(np.linalg.norm(step.direction))
+        share = self.radius / max(length, self.radius)
+        for attempt in range(_MOST_ATTEMPTS):
+            expected = step.promise * share * (2 - share) + _ROUNDING
+            trial = self._moved(self.point, share * step.direction)
+            point, last, corrections = self._corrected(careful, trial, step.multipliers, 0.1 * expected)
+            achieved = (last.merit - step.merit + _ROUNDING) / expected
+            if achieved > 0 and last.promise < step.promise + _ROUNDING:
+                break
+            share *= 0.4
+            self.radius = share * length
+        else:
+            self.damping, self.radius = 30 * self.damping, _FIRST_RADIUS
+            return
+        self.point, self.multipliers = point, last.multipliers
+        is_easy = achieved > 0.5 and last.promise < 0.1 * expected and corrections < _MOST_CORRECTIONS - 2
+        if is_easy and attempt == 0 and share * length > self.radius / 2:
+            self.radius *= 1.5
+        elif achieved < 0.3:
+            self.radius = 0.7 * share * length
+        change = min(max(0.7 * length / max(self.radius, 1e-300), 0.1), 2.0)
+        self.damping = max(self.damping * change, 10 * self.tolerance)
+
+    def _corrected(self, model: Model, point: Point, multipliers: Array, enough: float) -> tuple[Point, Step, int]:
+        """The point after steps in one model, with Anderson's mixing; the step from it; and how many were taken.
+
+        They end when they promise less than `enough`, and the gradient is too small to bend the next Hessian.
+        """
+        steps, aims, position = [model.step(point, multipliers)], [], np.zeros(model.normals.shape[1])
+        best, least = point, steps[0]
+        while len(aims) < _MOST_CORRECTIONS and (least.promise > enough or least.slope > 0.3 * self.damping):
+            aims.append(position + steps[-1].direction)
+            mixed = _mixed(steps, aims)
+            point, position = self._moved(point, mixed - position), mixed
+            steps.append(step := model.step(point, steps[-1].multipliers))
+            is_slow = step.promise > 0.8 * least.promise and step.slope > 0.8 * least.slope
+            if step.promise * step.slope < least.promise * least.slope:
+                best, least = point, step
+            if not step.promise < 30 * least.promise or (is_slow and len(aims) > 1):
+                break
+        return best, least, len(aims)
+
+    def _moved(self, point: Point, direction: Array) -> Point:
+        self.check()
+        self.count(moved := point.moved(direction, self.point))
+        return moved
+
+
+def _mixed(steps: list[Step], aims: list[Array]) -> Array:
+    """The affine mixture of where the steps aim for which the same mixture of the steps promises least."""
+    if len(steps) == 1:
+        return aims[0]
+    *earlier, last = steps
+    directions = np.array([step.direction for step in earlier]) - last.direction
+    forces = np.array([step.force for step in earlier]) - last.force
+    shares = np.linalg.lstsq(forces @ directions.T, -forces @ last.direction, rcond=1e-10)[0]
+    return np.asarray(aims[-1] + shares @ (np.array(aims[:-1]) - aims[-1]))
