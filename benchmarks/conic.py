@@ -2,6 +2,7 @@
 
     python benchmarks/conic.py build [--draws 10]        building against solving, for each builder
     python benchmarks/conic.py accelerated [--draws 3]   accelerated=True against the printed algorithms
+    python benchmarks/conic.py raw [--draws 3]           how often a subproblem's answer lowers the true rate
 
 All times are CPU times.
 """
@@ -16,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 import hybridprec as hp
 from hybridprec.builders import AnalogHardBuilder, AnalogSoftBuilder, DigitalHardBuilder, DigitalSoftBuilder
+from hybridprec.solvers.alternating.steps import Stepper
 
 FRONTHAUL = {"hard": 15.0, "soft": 5.0}
 BUILDERS = {"hard": (DigitalHardBuilder, AnalogHardBuilder), "soft": (DigitalSoftBuilder, AnalogSoftBuilder)}
@@ -74,19 +76,43 @@ def compare_accelerated(seeds, transfers):
             print(f"{line}  {solves}", flush=True)
 
 
+def raw_changes(seed, transfer):
+    """By kind of step, the change of the true rate that each answer brings, before it is accepted or dropped."""
+    changes, take_step = {"digital": [], "analog": []}, Stepper.step
+
+    def watched(stepper, origin, radius=None):
+        if step := take_step(stepper, origin, radius):
+            changes["digital" if radius is None else "analog"].append(step.point.score - stepper.point(origin).score)
+        return step
+
+    with mock.patch.object(Stepper, "step", watched):
+        alternating(seed, transfer)
+    return changes
+
+
+def count_falls(seeds, transfers):
+    print(f"{'':13}{'answers':>9}{'fell by over 1e-6':>19}{'largest fall':>14}")
+    for transfer in transfers:
+        runs = [raw_changes(seed, transfer) for seed in seeds]
+        for kind in runs[0]:
+            falls = -np.concatenate([run[kind] for run in runs])
+            print(f"{transfer} {kind:8}{len(falls):9}{(falls > 1e-6).sum():19}{max(falls.max(), 0):14.1e}", flush=True)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("what", choices=("build", "accelerated"))
-    parser.add_argument("--draws", type=int, help="10 for build, and 3 for accelerated")
+    parser.add_argument("what", choices=("build", "accelerated", "raw"))
+    parser.add_argument("--draws", type=int, help="10 for build, and otherwise 3")
     parser.add_argument("--seed", type=int, default=100, help="of the first draw")
-    parser.add_argument("--transfer", choices=list(FRONTHAUL), help="for accelerated; both if left out")
+    parser.add_argument("--transfer", choices=list(FRONTHAUL), help="not for build; both if left out")
     arguments = parser.parse_args()
     seeds = range(arguments.seed, arguments.seed + (arguments.draws or (10 if arguments.what == "build" else 3)))
     with threadpool_limits(1):
         if arguments.what == "build":
             compare_build(seeds)
         else:
-            compare_accelerated(seeds, [arguments.transfer] if arguments.transfer else list(FRONTHAUL))
+            compare = compare_accelerated if arguments.what == "accelerated" else count_falls
+            compare(seeds, [arguments.transfer] if arguments.transfer else list(FRONTHAUL))
 
 
 if __name__ == "__main__":

@@ -23,19 +23,73 @@ def per_antenna(limit):
     return hook
 
 
+@pytest.mark.parametrize(("stack", "subbands"), [((), 1), ((2, 3), 2)])
 @pytest.mark.parametrize("kind", [DigitalHardBuilder, AnalogHardBuilder, DigitalSoftBuilder, AnalogSoftBuilder])
-def test_an_added_antenna_limit_equals_the_keyword(kind):
-    limited = tiny(antenna_power=0.9, fronthaul=4.0)
-    point = point_on(limited, transfer=kind._transfers[0])
-    by_hand = kind(tiny(fronthaul=4.0), point)
+def test_an_added_antenna_limit_equals_the_keyword(kind, stack, subbands):
+    limited, free = tiny(antenna_power=0.9, fronthaul=4.0, stack=stack), tiny(fronthaul=4.0, stack=stack)
+    point = point_on(limited, transfer=kind._transfers[0], subbands=subbands)
+    by_hand = kind(free, point)
     problem = by_hand.build()
     for antenna in range(3):
         problem.add_constraint(abs(by_hand.signal("north")[antenna, :]) <= 0.9**0.5)
     (subclass,) = with_hook(per_antenna(0.9), kind)
     expected = kind(limited, point).solve()
     assert by_hand.solve() == pytest.approx(expected, abs=1e-6)
-    assert subclass(tiny(fronthaul=4.0), point).solve() == pytest.approx(expected, abs=1e-6)
-    assert kind(tiny(fronthaul=4.0), point).solve() > expected + 1e-3
+    assert subclass(free, point).solve() == pytest.approx(expected, abs=1e-6)
+    assert kind(free, point).solve() > expected + 1e-4
+
+
+def test_a_limit_by_subcarrier_equals_the_networks():
+    through = np.random.default_rng(2).normal(size=(3, 2, 3, 2)).view(complex)[..., 0]
+    limited, free = tiny(stack=(3,)), tiny(stack=(3,))
+    limited.add_limit("radar", through={"north": through}, at_most=0.5)
+    point = point_on(limited, subbands=2)
+    (subclass,) = with_hook(lambda self: self.limit_power("north", 0.5, through), DigitalSoftBuilder)
+    expected = DigitalSoftBuilder(limited, point).solve()
+    assert subclass(free, point).solve() == pytest.approx(expected, abs=1e-6)
+    assert DigitalSoftBuilder(free, point).solve() > expected + 1e-3
+
+
+def test_one_subband_can_be_addressed():
+    def notch(self):
+        self.problem.add_constraint(abs(self.signal("north", subband=1)) <= 0.1)
+        self.problem.add_constraint(self.digital("north", (1, 0), subband=0)[0] == 0)
+
+    builders = with_hook(notch, DigitalHardBuilder)
+    solution = alternating(tiny(stack=(3,)), "hard", precoder="digital", builders=builders, max_iterations=5)
+    first, second = solution.digital["north"].values()
+    assert np.linalg.norm([first[1], second[1]]) == pytest.approx(0.1, abs=1e-5)
+    assert abs(second[0, 0, 0]) < 1e-7 < abs(second[2, 0, 0])
+
+
+def test_an_added_limit_holds_while_a_target_is_sought_and_power_saved():
+    options = {"transfer": "hard", "precoder": "digital", "objective": "min-power", "rate_target": 1.4}
+    added = alternating(tiny(), builders=with_hook(per_antenna(0.9), DigitalHardBuilder), **options)
+    assert antenna_powers(added, "north").max() == pytest.approx(0.9, rel=1e-5)
+    assert added.value == pytest.approx(alternating(tiny(antenna_power=0.9), **options).value, rel=1e-3)
+
+
+def own_objective(self):
+    self.problem.set_objective("max", self.rate((0, 0)) + 3 * self.rate((1, 0)))
+
+
+def test_an_objective_of_ones_own_is_honoured_in_one_solve():
+    point, (subclass,) = point_on(tiny()), with_hook(own_objective, DigitalSoftBuilder)
+    expected = DigitalSoftBuilder(tiny(), point, objective="sum-rate", weights=[1, 3]).solve()
+    assert subclass(tiny(), point).solve() == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("base", [DigitalSoftBuilder, AnalogSoftBuilder])
+def test_an_objective_of_ones_own_is_refused_by_the_method(base):
+    class AfterBuilding(base):
+        def build(self):
+            super().build()
+            self.problem.maximize = self.rate((0, 0))
+            return self.problem
+
+    for subclass in (AfterBuilding, *with_hook(own_objective, base)):
+        with pytest.raises(hp.InputError, match=f"{subclass.__name__} sets an objective of its own.*'sum-rate'"):
+            alternating(tiny(), builders=subclass, max_iterations=1)
 
 
 def test_the_subclass_converges_to_the_keywords_rate():

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from builder_networks import MIXED, antenna_powers, point_on, tiny, uneven
+from builder_networks import MIXED, alternating, antenna_powers, point_on, tiny, uneven, with_limits
 
 import hybridprec as hp
 from hybridprec.builders import AnalogHardBuilder, AnalogSoftBuilder, DigitalHardBuilder, DigitalSoftBuilder, families
@@ -18,11 +18,17 @@ ALL = [
     (DigitalSoftBuilder, "soft"),
     (AnalogSoftBuilder, "soft"),
 ]
-# Hardware, then options.
+pytestmark = pytest.mark.filterwarnings("ignore:user .a. is sent 3 streams")
+# A network, then options.
 VARIANTS = {
-    "plain": ({}, {}),
-    "antenna limits": ({"antenna_power": [1.0, 2.0, 1.5, 9.0]}, {}),
-    "subarrays, weights, cancellation": ({"connection": "partial"}, {"weights": [1.0, 2.5], "decoding": "successive"}),
+    "plain": (uneven(), {}),
+    "antenna limits": (uneven(antenna_power=[1.0, 2.0, 1.5, 9.0]), {}),
+    "subarrays, weights, cancellation": (
+        uneven(connection="partial"),
+        {"weights": [1.0, 2.5], "decoding": "successive"},
+    ),
+    "combiners": (uneven(stack=(1,)), {"receiver": "hybrid"}),
+    "samples, unequal subbands": (tiny(stack=(2, 3), fronthaul=3.0), {"subbands": 2}),
 }
 
 
@@ -85,11 +91,13 @@ def test_powers_and_loads_touch_the_true_ones(kind, transfer):
             )
 
 
-@pytest.mark.parametrize("variant", VARIANTS)
-@pytest.mark.parametrize(("kind", "transfer"), [ALL[0], ALL[1], ALL[3], (AnalogSoftBuilder, "mixed")])
+@pytest.mark.parametrize(
+    ("kind", "transfer", "variant"),
+    [(*each, variant) for each in (ALL[0], ALL[1], ALL[3]) for variant in VARIANTS]
+    + [(AnalogSoftBuilder, "mixed", variant) for variant in list(VARIANTS)[:3]],
+)
 def test_the_optimum_agrees_with_clarabel(oracles, kind, transfer, variant):
-    hardware, options = VARIANTS[variant]
-    net = uneven(**hardware)
+    net, options = VARIANTS[variant]
     point = point_on(net, **options | (MIXED if transfer == "mixed" else {"transfer": transfer}))
     if kind is DigitalHardBuilder:
         ours, theirs = kind(net, point).solve(), oracles.digital_optimum(net, point)
@@ -102,8 +110,7 @@ def test_the_optimum_agrees_with_clarabel(oracles, kind, transfer, variant):
 @pytest.mark.parametrize("variant", [*VARIANTS, "mixed"])
 def test_the_inner_bound_reaches_the_exact_log_det_optimum(oracles, monkeypatch, variant):
     """The filters and the tangent stay, and only the bound on the logarithm is expanded again at each answer."""
-    hardware, options = VARIANTS.get(variant, ({}, MIXED))
-    net = uneven(**hardware)
+    net, options = VARIANTS.get(variant, (uneven(), MIXED))
     point, inner_bound, centres = point_on(net, **options), families.minus_log_product, {}
 
     def moved_bound(name, entries):
@@ -126,6 +133,25 @@ def test_the_inner_bound_reaches_the_exact_log_det_optimum(oracles, monkeypatch,
     assert optima[-1] == pytest.approx(exact, abs=1e-6)
 
 
+GOALS = {
+    "sum rate with a target": {"objective": "sum-rate", "weights": [4.0, 1.0], "rate_target": [0, 0.9]},
+    "least power": {"objective": "min-power", "rate_target": [0.6, 0.9]},
+    "proportional fairness": {"objective": "proportional-fair", "weights": [1.0, 3.0]},
+}
+
+
+@pytest.mark.parametrize("goal", GOALS)
+@pytest.mark.parametrize(("kind", "transfer"), [ALL[0], ALL[3]])
+def test_other_objectives_under_a_limit_agree_with_clarabel(oracles, kind, transfer, goal):
+    net = with_limits(uneven(), at_least=None)
+    point = alternating(net, transfer, max_iterations=4, **GOALS[goal])
+    ours = kind(net, point).solve()
+    theirs = oracles.digital_optimum(net, point) if transfer == "hard" else oracles.analog_optimum(net, point, 0.1)
+    # The inner bound on the logarithm tilts a geometric mean slightly, and targets keep a margin.
+    assert ours == pytest.approx(theirs, rel=1e-4 if goal == "proportional fairness" else 3e-6)
+    assert abs(ours / point.value - 1) > 1e-3
+
+
 @pytest.mark.parametrize(("kind", "transfer"), ALL[::2])
 def test_a_digital_answer_is_feasible_before_it_is_restored_and_keeps_its_promise(kind, transfer):
     net = uneven(seed=2)
@@ -146,8 +172,9 @@ def test_the_reduced_fully_digital_problem_has_the_same_optimum():
 
 
 @pytest.mark.parametrize(("kind", "transfer"), ALL)
-def test_the_size_estimate_is_close(kind, transfer):
-    net = hp.random_network(seed=1, user_antennas=4)
+@pytest.mark.parametrize("stack", [{}, {"subcarriers": 2, "nmse": 0.1, "error_samples": 9, "errhs": 2, "users": 2}])
+def test_the_size_estimate_is_close(kind, transfer, stack):
+    net = hp.random_network(seed=1, user_antennas=4, **stack)
     builder = kind(net, point_on(net, transfer=transfer))
     problem, estimate = builder.build(), builder._size()
     assert estimate.variables == pytest.approx(sum(x.dim for x in problem.variables.values()), rel=0.15)
@@ -196,6 +223,7 @@ def test_misuse_is_refused_by_name():
     net, point = tiny(), point_on(tiny())
     unbuilt, built = DigitalSoftBuilder(net, point), DigitalSoftBuilder(net, point)
     built.build()
+    silent = hp.Design(digital={"north": {(0, 0): [1, 0, 0]}})
     mistakes = {
         "not for transfer='soft'": lambda: DigitalHardBuilder(net, point),
         "not a dict": lambda: DigitalSoftBuilder(net, {}),
@@ -207,6 +235,9 @@ def test_misuse_is_refused_by_name():
         "Did you mean 'north'": lambda: built.signal("nort"),
         "no user requests": lambda: built.rate((5, 0)),
         "through has shape": lambda: built.limit_power("north", 1.0, through=[1, 0]),
+        "has 2 subcarriers, but the network has 1": lambda: built.limit_power("north", 1.0, np.ones((2, 1, 3))),
+        "no subband 1": lambda: built.digital("north", (0, 0), subband=1),
+        "is zero at this design": DigitalSoftBuilder(net, silent, objective="proportional-fair").build,
         "Did you mean 'cvxopt'": lambda: built.solve("cvxop"),
     }
     for message, mistake in mistakes.items():

@@ -6,12 +6,14 @@ from dataclasses import replace
 import cvxopt.solvers
 import numpy as np
 import pytest
-from builder_networks import MIXED, alternating, tiny, uneven
+from builder_networks import MIXED, alternating, point_on, tiny, uneven
 from scipy.io import loadmat
 
 import hybridprec as hp
+from hybridprec.builders import AnalogHardBuilder, DigitalHardBuilder, DigitalSoftBuilder
 from hybridprec.model import feasibility
 from hybridprec.model.evaluation import instance_of
+from hybridprec.model.instance import Instance
 from hybridprec.solvers.alternating import polish as polishing
 from hybridprec.solvers.monitor import Monitor
 from hybridprec.solvers.result import Result
@@ -145,6 +147,29 @@ def test_a_warm_start_continues_and_more_starts_never_hurt():
     assert alternating(tiny(), max_iterations=2, starts=3).iterations == 6
 
 
+def raw_rates(kind, design, steps, **settings):
+    """The true rates of a builder's answers, each taken as the next expansion point whatever it is worth."""
+    net, transfer, rates = design.network, design.options.transfer, [design.min_rate]
+    for _ in range(steps):
+        builder = kind(net, design, transfer=transfer, **settings)
+        builder.solve("cvxopt")
+        design = builder.design()
+        rates.append(hp.evaluate(net, design, transfer=transfer).min_rate)
+    return np.array(rates)
+
+
+@pytest.mark.parametrize("stack", [(), (2, 2)])
+@pytest.mark.parametrize(("kind", "transfer"), [(DigitalHardBuilder, "hard"), (DigitalSoftBuilder, "soft")])
+def test_raw_digital_iterates_never_lower_the_rate(kind, transfer, stack):
+    rates = raw_rates(kind, point_on(uneven(stack=stack), transfer=transfer), 10)
+    assert np.diff(rates).min() > -1e-7 and rates[-1] > rates[0] + 0.1
+
+
+def test_raw_analog_iterates_can_lower_the_rate():
+    rates = raw_rates(AnalogHardBuilder, point_on(uneven(), transfer="hard"), 25)
+    assert np.diff(rates).min() < -1e-4
+
+
 def test_the_prices_agree_with_re_solves():
     def best(**changes):
         return hp.solve(tiny(**changes), precoder="digital", method="joint", starts=1).min_rate
@@ -183,10 +208,11 @@ def test_an_interrupt_and_a_time_limit_keep_the_best_design(monkeypatch):
     [
         ({"errhs": 8, "users": 12, "files": 12, "antennas": 128, "rf_chains": 8}, {}),
         ({"errhs": 1, "antennas": 8192}, {"transfer": "hard", "precoder": "digital"}),
+        ({"subcarriers": 128}, {}),
     ],
 )
 def test_a_vast_problem_is_refused(sizes, options):
-    with pytest.raises(hp.InputError, match="method='joint'"):
+    with pytest.raises(hp.InputError, match="fewer subbands" if "subcarriers" in sizes else "use method='joint'"):
         alternating(hp.random_network(user_antennas=2, **sizes), **options)
 
 
@@ -227,6 +253,24 @@ class TestPolish:
         rounded = replace(precoders, analog=[instance.errhs[0].analog_from(np.angle(precoders.analog[0]))])
         result = polished(on_grid, precoders=feasibility.restored(instance, rounded), rates=np.zeros(2))
         assert result.score > 0 and np.array_equal(result.precoders.analog[0], rounded.analog[0])
+
+    @pytest.mark.parametrize("options", [{}, {"objective": "min-power", "rate_target": 0.5}])
+    def test_the_promised_gain_tells_a_rough_design_from_an_optimum(self, options):
+        net = tiny(stack=(2, 2))
+        best, rough = hp.solve(net, starts=1, **options), alternating(net, max_iterations=2, **options)
+        continued = hp.solve(net, start=rough, max_iterations=1, **options)
+        assert 0 <= best.promised_gain < 1e-4 * best.value < continued.promised_gain
+        assert continued.polish_gain > 0 and rough.promised_gain is None
+
+    def test_a_wide_band_is_skipped_without_a_look_at_the_design(self):
+        wide = hp.Network(files=1)
+        wide.add_errh("north", 2, 2, 1.0, 1.0)
+        wide.add_user("alice", 1, 0)
+        wide.set_channel("alice", "north", np.ones((512, 1, 2)))
+        options = point_on(tiny()).options
+        result = Result(Instance.of(wide, options), None, np.ones(1), hp.Status.CONVERGED, [1.0])
+        skipped = polishing.polish(result, options, Monitor())
+        assert "too large for cvxopt" in skipped.notes[0] and skipped.promised_gain is None
 
     def test_it_says_why_it_did_not_run(self, monkeypatch):
         rough = alternating(tiny(), max_iterations=1)
