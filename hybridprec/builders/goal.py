@@ -22,9 +22,12 @@ from .quadratic import Quadratic
 _AMPLE = 1.1
 
 
-def is_linear(instance: Instance) -> bool:
-    """Whether the score is a single factor, which a subproblem can maximise as it stands."""
-    return [factor.exponent for factor in instance.factors] == [1.0]
+def linear_unit(instance: Instance) -> float | None:
+    """Where the score is a single factor, what one bit/symbol of `min_rate` adds to it at most. None for a product."""
+    if [factor.exponent for factor in instance.factors] != [1.0]:
+        return None
+    slopes = instance.split(instance.factors[0].forms).rates * instance.min_rate_weights
+    return 1.0 if instance.objective.is_demands else float(slopes.max()) or 1.0
 
 
 class Goal:
@@ -43,15 +46,16 @@ class Goal:
     def __init__(self, instance: Instance, point: Precoders, quantities: Sequence[Quadratic]) -> None:
         self._instance, self._quantities = instance, quantities
         self._exponents = np.array([factor.exponent for factor in instance.factors])
-        count, linear = len(self._exponents), is_linear(instance)
-        self._units = np.ones(1) if linear else _factors_at(instance, point)
-        self._levels = Affine.along("levels", np.full(count, 0.0 if linear else 1.0), np.eye(count))
+        count, unit = len(self._exponents), linear_unit(instance)
+        self._units = np.array([unit]) if unit else _factors_at(instance, point)
+        self._levels = Affine.along("levels", np.full(count, 0.0 if unit else 1.0), np.eye(count))
         self._demands = [] if instance.demands is None else [self._demand(form) for form in instance.demands.forms]
         self.constraints = [*self._demands, *(limit for factor in range(count) for limit in self._level_limits(factor))]
         if instance.objective.is_demands:
             self.constraints.append(nonnegative("ample share", _AMPLE - self._levels))
-        self.objective, self.worth = self._levels[0], 1.0
-        if not linear:
+        if unit:
+            self.objective, self.worth = self._levels[0], unit
+        else:
             self.objective, self.worth = self._log_of_gain(), instance.objective.value(self.score)
 
     @property
@@ -73,9 +77,9 @@ class Goal:
         return Quadratic.weighted_sum(weights.tolist(), self._quantities)
 
     def _surplus(self, weights: Array, level: Affine | float) -> Affine:
-        """Of a form's tangent over the level; scaled down where it is vast, as over an easy lower limit."""
+        """Of a form's tangent over the level; scaled down where it is vast, as over an easy demand."""
         tangent = self._form(weights).tangent
-        return (tangent - level) * (1 / max(float(tangent.constant), 1.0))
+        return (tangent - level) * (1 / max(float(tangent.constant), *self._instance.split(weights).rates, 1.0))
 
     def _demand(self, weights: Array) -> Constraint:
         is_floor = self._instance.split(weights).limits.any()

@@ -166,8 +166,8 @@ def test_raw_digital_iterates_never_lower_the_rate(kind, transfer, stack):
 
 
 def test_raw_analog_iterates_can_lower_the_rate():
-    rates = raw_rates(AnalogHardBuilder, point_on(uneven(), transfer="hard"), 25)
-    assert np.diff(rates).min() < -1e-4
+    rates = raw_rates(AnalogHardBuilder, point_on(tiny(fronthaul=9.0), transfer="hard"), 12, radius=0.3)
+    assert np.diff(rates).min() < -1e-2
 
 
 def test_the_prices_agree_with_re_solves():

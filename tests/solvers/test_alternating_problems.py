@@ -108,6 +108,11 @@ def test_the_value_and_prices_agree_with_the_joint_method(problem):
     assert ours.limit_prices == pytest.approx(joint.limit_prices, rel=0.05, abs=1e-4)
 
 
+def test_the_scale_of_the_weights_does_not_matter():
+    small, large = (alternating(tiny(), objective="sum-rate", weights=[w, 2 * w], tolerance=0.1) for w in (1e-8, 1e6))
+    assert small.iterations == large.iterations and small.value * 1e14 == pytest.approx(large.value, rel=1e-5)
+
+
 def test_a_target_may_equal_the_fronthaul():
     solution = alternating(tiny(fronthaul=1.0), "hard", precoder="digital", objective="min-power", rate_target=1.0)
     roomy = alternating(tiny(), "hard", precoder="digital", objective="min-power", rate_target=1.0)

@@ -37,7 +37,7 @@ def signal_spaces(unit: Instance, errh: int, reduced: bool) -> list[Array]:
 def random_design(unit: Instance, spaces: list[list[Array]], rng: np.random.Generator) -> Precoders:
     """Uniform phases, and Gaussian precoders and noise factors, scaled to the fronthaul and to full power."""
     design, streams = Precoders([], [], []), len(unit.subfile_of_stream)
-    for number, (errh, is_noisy) in enumerate(zip(unit.errhs, noisy_streams(unit).any(axis=1))):
+    for number, (errh, is_noisy) in enumerate(zip(unit.errhs, map(np.any, noisy_streams(unit)))):
         phases = rng.uniform(0, 2 * np.pi, (errh.antennas, errh.rf_chains))
         analog = errh.analog_from(phases) if unit.hybrid else np.eye(errh.antennas, dtype=complex)
         digital, covariances = [], []

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...builders import AnalogHardBuilder, AnalogSoftBuilder, DigitalHardBuilder, DigitalSoftBuilder
 from ...builders.backend import Backend, InfeasibleError
-from ...builders.goal import is_linear
+from ...builders.goal import linear_unit
 from ...builders.subproblems import AnalogBuilder, DigitalBuilder
 from ...builders.transmitters import pays_for_power
 from ...model import feasibility, formulas, scaling
@@ -123,10 +123,10 @@ class Stepper:
         return self.point(point.precoders.scaled(np.full(len(self.unit.errhs), amplitude)))
 
     def gain(self, origin: Point, score: float) -> float:
-        """What the tolerance judges: the rise of a linear score or of the demands met, and else the relative rise."""
+        """What the tolerance judges: the rise of the demands met, of a linear score in bit/symbol, or a relative one."""
         if origin.score < 0 <= score:
             return math.inf
-        return (score - origin.score) / (1.0 if origin.score <= 0 or is_linear(self.unit) else origin.score)
+        return (score - origin.score) / (1.0 if origin.score <= 0 else linear_unit(self.unit) or origin.score)
 
     def record(self, point: Point) -> Point:
         """Go on from a point that `admitted` returned."""
