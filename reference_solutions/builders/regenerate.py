@@ -13,7 +13,6 @@ import hybridprec as hp
 from hybridprec.builders.references import FORMAT, FORMAT_VERSION
 from hybridprec.io import hdf5
 from hybridprec.io.stored import network_group as groups
-from hybridprec.model.design import Precoders
 from hybridprec.model.evaluation import instance_of
 
 CASES = {
@@ -31,7 +30,10 @@ def write_reference(path, name, transfer, fronthaul):
     fields = {
         "network": groups.network_fields(net),
         "options": groups.option_fields(point.options, list(net.errhs)),
-        "point": {str(number): dict(zip(Precoders._fields, each)) for number, each in enumerate(zip(*precoders))},
+        "point": {
+            str(number): {"analog": analog, "digital": digital[0], "quantization": covariance[0]}
+            for number, (analog, digital, covariance) in enumerate(precoders.by_errh())
+        },
         "solve": {"builder": name, "optimal_value": getattr(hp.builders, name)(net, point).solve("cvxopt")},
         "versions": hdf5.package_versions(),
     }

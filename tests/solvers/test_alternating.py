@@ -18,6 +18,8 @@ from hybridprec.solvers.alternating import polish as polishing
 from hybridprec.solvers.monitor import Monitor
 from hybridprec.solvers.result import Result
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*looks like bit/s")
+
 
 def one_link(channel, power=1.0, fronthaul=0.0, cache=(0,), streams=1):
     rx, tx = np.shape(channel)
@@ -158,6 +160,7 @@ def raw_rates(kind, design, steps, **settings):
     return np.array(rates)
 
 
+@pytest.mark.filterwarnings("ignore:user .a. is sent 3 streams")
 @pytest.mark.parametrize("stack", [(), (2, 2)])
 @pytest.mark.parametrize(("kind", "transfer"), [(DigitalHardBuilder, "hard"), (DigitalSoftBuilder, "soft")])
 def test_raw_digital_iterates_never_lower_the_rate(kind, transfer, stack):

@@ -7,10 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...builders import AnalogHardBuilder, AnalogSoftBuilder, DigitalHardBuilder, DigitalSoftBuilder
 from ...builders.backend import Backend, InfeasibleError
 from ...builders.goal import linear_unit
-from ...builders.subproblems import AnalogBuilder, DigitalBuilder
 from ...builders.transmitters import pays_for_power
 from ...model import feasibility, formulas, scaling
 from ...model.allocation import delivered_rates
@@ -25,8 +23,7 @@ from ...support.errors import InputError, SolverError
 from ...support.values import Array
 from ..monitor import Monitor
 from ..result import Result, ending_at
-
-_HARD, _SOFT = (DigitalHardBuilder, AnalogHardBuilder), (DigitalSoftBuilder, AnalogSoftBuilder)
+from .subclasses import STANDARD, chosen_builders
 
 
 class Stopped(Exception):  # noqa: N818 - an outcome, not an error
@@ -59,27 +56,6 @@ class Step(NamedTuple):
     overshoots: bool  # the exact phases drew too much power, and the point was scaled down
 
 
-def chosen_builders(builders: Any, transfer: str) -> tuple[type[DigitalBuilder], type[AnalogBuilder]]:
-    """The digital and the analog class for this transfer mode, with the user's subclasses in their places."""
-    given = [] if builders is None else list(builders) if isinstance(builders, list | tuple) else [builders]
-    replacements: dict[type, Any] = {}
-    for subclass in given:
-        bases = [base for base in (*_HARD, *_SOFT) if isinstance(subclass, type) and issubclass(subclass, base)]
-        if len(bases) != 1:
-            raise InputError(f"builders has {subclass!r}; give classes that each derive from one of hp.builders.")
-        if bases[0] in replacements:
-            raise InputError(f"builders has two subclasses of {bases[0].__name__}; merge them into one.")
-        if subclass.__init__ is not bases[0].__init__:
-            raise InputError(f"{subclass.__name__} has its own __init__, which would not run; use class attributes.")
-        replacements[bases[0]] = subclass
-    digital, analog = _HARD if transfer == "hard" else _SOFT
-    if given and digital not in replacements and analog not in replacements:
-        raise InputError(
-            f"none of the builders serves transfer={transfer!r}; derive from {digital.__name__} or {analog.__name__}."
-        )
-    return replacements.get(digital, digital), replacements.get(analog, analog)
-
-
 def has_phases(instance: Instance) -> bool:
     """Whether an analog subproblem has anything to move."""
     return instance.hybrid and any(errh.has_free_phases for errh in instance.errhs)
@@ -96,12 +72,12 @@ class Stepper:
         self.monitor = monitor
         self.digital, self.analog = chosen_builders(builders, options.transfer)
         self.has_phases = has_phases(instance)
-        if not self.has_phases and self.analog not in _HARD + _SOFT and self.digital in _HARD + _SOFT:
+        if not self.has_phases and self.analog not in STANDARD and self.digital in STANDARD:
             kind = "solve that holds all phases" if instance.hybrid else "fully digital solve"
             raise InputError(f"a {kind} never uses {self.analog.__name__}; subclass a digital builder.")
         self.has_side_conditions = bool(instance.limits) or instance.demands is not None
         in_use = (self.digital, self.analog) if self.has_phases else (self.digital,)
-        self.custom = [kind for kind in in_use if kind not in _HARD + _SOFT]
+        self.custom = [kind for kind in in_use if kind not in STANDARD]
         self.backend = Backend(options.solver, deadline=monitor.deadline)
         self.first_radius = values.amount(self.analog.radius, f"{self.analog.__name__}.radius", zero=False)
         self.solves = 0
