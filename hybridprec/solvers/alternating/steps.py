@@ -99,7 +99,7 @@ class Stepper:
         return self.point(point.precoders.scaled(np.full(len(self.unit.errhs), amplitude)))
 
     def gain(self, origin: Point, score: float) -> float:
-        """What the tolerance judges: the rise of the demands met, of a linear score in bit/symbol, or a relative one."""
+        """What the tolerance judges: the rise of the demands met, of a linear score in bit/symbol, or in ratio."""
         if origin.score < 0 <= score:
             return math.inf
         return (score - origin.score) / (1.0 if origin.score <= 0 else linear_unit(self.unit) or origin.score)
