@@ -27,9 +27,10 @@ from .backends import check_solver
 from .joint.memory import check_memory
 from .joint.method import default_starts, run_joint, score_ceiling, searches_held
 from .joint.phase_search import with_discrete_phases
+from .joint.starts import revived
 from .monitor import Monitor
 from .result import Result
-from .warm_start import as_digital, has_new_means, is_hybrid, revived, start_from
+from .warm_start import as_digital, has_new_means, is_hybrid, start_from
 
 
 def check_combination(instance: Instance, options: Options, builders: Any) -> None:
@@ -92,7 +93,7 @@ class Planner:
         if self.start is not None:
             warm, fresh = [start_from(instance, self.start, options.seed)], (options.starts or 1) - 1
             if has_new_means(instance, options, self.start):
-                warm.append(revived(instance, warm[0], options.seed))
+                warm.append(revived(instance, warm[0], np.random.default_rng(options.seed)))
         if instance.hybrid or (fresh == 0 and self._start_is_settled(instance)):
             return self._finished(run_joint(instance, options, self.monitor, warm, fresh))
         hybrid = self._fixed(replace(instance, hybrid=True))

@@ -16,8 +16,6 @@ from ..results.solution import Solution
 from ..support.errors import InputError
 from .joint.starts import from_beams, with_combiners
 
-_REVIVAL = 1e-2  # of an eRRH's power
-
 
 def start_from(instance: Instance, design: Design, seed: int) -> Precoders:
     """A design in this instance's shape, close to one for the same nodes and requests. It may break the limits."""
@@ -69,21 +67,6 @@ def has_new_means(instance: Instance, options: Options, design: Design) -> bool:
         or errh.cache != old.cache
         for errh in instance.errhs
     )
-
-
-def revived(instance: Instance, precoders: Precoders, seed: int) -> Precoders:
-    """The design with a little of everything switched on. What is exactly off has no gradient, and would stay off."""
-    rng, result = np.random.default_rng(seed), replace(precoders, digital=[], quantization=[])
-    for errh, (analog, digital, covariance) in zip(instance.errhs, precoders.by_errh()):
-        level = _REVIVAL * errh.power / np.vdot(analog, analog).real
-        _, chains, streams = digital.shape
-        noise = rng.standard_normal((chains, 2 * streams)).view(complex)
-        result.digital.append(digital + noise * np.sqrt(level / (2 * streams)))
-        # Coarser than the signals just added only as far as the fronthaul may be short.
-        result.quantization.append(
-            covariance + level * 2.0 ** -min(errh.fronthaul / errh.rf_chains, 40) * np.eye(chains)
-        )
-    return result
 
 
 def as_digital(precoders: Precoders) -> Precoders:

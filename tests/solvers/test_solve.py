@@ -208,7 +208,7 @@ def test_ctrl_c_between_starts_keeps_the_design(monkeypatch):
     usual = method.channel_start
 
     def interrupting(instance, rng, number):
-        if number == 2:
+        if number == 4:
             signal.raise_signal(signal.SIGINT)
         return usual(instance, rng, number)
 
@@ -220,7 +220,7 @@ def test_ctrl_c_between_starts_keeps_the_design(monkeypatch):
     finally:
         assert signal.signal(signal.SIGINT, previous) is signal.default_int_handler
     assert caught.value.solution.status is hp.Status.INTERRUPTED
-    assert caught.value.solution.min_rate >= joint(net).min_rate
+    assert caught.value.solution.min_rate >= joint(net, starts=1).min_rate
 
 
 @pytest.mark.parametrize(("power", "fronthaul"), [("-10 dB", 5), ("20 dB", 60), ("60 dB", 20), ("60 dB", np.inf)])

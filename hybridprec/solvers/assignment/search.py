@@ -12,9 +12,9 @@ from ...model.instance import Instance
 from ...model.options import Options
 from ...support.values import Array
 from ..joint.method import run_joint, score_ceiling
+from ..joint.starts import revived
 from ..monitor import Monitor
 from ..result import Result
-from ..warm_start import revived
 
 _TRIAL_STEPS = 25
 _MOST_TRIALS = 40
@@ -31,14 +31,14 @@ def improve_assignment(origin: Result, mixed: bool, options: Options, monitor: M
     brief = replace(options, max_iterations=min(options.max_iterations or _TRIAL_STEPS, _TRIAL_STEPS))
     current = run_joint(origin.instance, brief, monitor, [origin.precoders], fresh=0)
     seen, trials, steps = {current.instance.hard.tobytes()}, 0, current.iterations
-    neighbours = _neighbours(current, mixed)
+    neighbours, rng = _neighbours(current, mixed), np.random.default_rng(options.seed)
     while trials < _MOST_TRIALS and not monitor.stop and (candidate := next(neighbours, None)) is not None:
         if candidate.hard.tobytes() in seen:
             continue
         seen.add(candidate.hard.tobytes())
         if score_ceiling(candidate) <= current.score * (1 + _LEAST_GAIN):
             continue
-        trial = run_joint(candidate, brief, monitor, [revived(candidate, current.precoders, options.seed)], fresh=0)
+        trial = run_joint(candidate, brief, monitor, [revived(candidate, current.precoders, rng)], fresh=0)
         trials, steps = trials + 1, steps + trial.iterations
         if trial.score > current.score * (1 + _LEAST_GAIN):
             current, neighbours = trial, _neighbours(trial, mixed)

@@ -1,9 +1,9 @@
-"""Race several starts briefly, and run the best one to convergence."""
+"""Race starts of several kinds, and then moves from the winner."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -15,15 +15,19 @@ from ..monitor import Monitor
 from ..result import Result
 from .goal import Goal
 from .layout import Parametrisation
+from .moves import Moves
+from .race import HEAT_SIZE, Start, bar_of, is_decided, race
 from .row_space import RowSpace
 from .search import Arena, Search
-from .starts import channel_start
+from .starts import channel_start, even_start, random_start, zero_forcing_start
 
 _USUAL_STARTS = 8
 # Past this many rate constraints times phases, a start takes minutes, and the default is one.
 _CITY_SIZE = 1_000_000
-_HEAT_STEPS = 25
-_MOST_AFTER_HEAT = 16
+# A search that ends sooner may have begun at a saddle.
+_SUSPECT_STEPS = 10
+# Moves may take this many times the steps of the starts, which count as at least that many.
+_MOVE_EFFORT, _LEAST_STEPS = 3, 1000
 # Where files outnumber RF chains, the outcome hangs on whom the chains first aim at, so one start tries several ways.
 _AIMS_IF_SCARCE = 4
 
@@ -44,14 +48,48 @@ def _best_of_starts(
     instance: Instance, options: Options, monitor: Monitor, warm: Sequence[Precoders], fresh: int
 ) -> Result:
     arena, rng = Arena(Parametrisation(instance), options, monitor), np.random.default_rng(options.seed)
-    from_channels = (channel_start(instance, rng, number) for number in itertools.count())
-    if warm:
-        return arena.result(_race(arena, warm, itertools.islice(from_channels, fresh)))
-    is_scarce = instance.hybrid and min(errh.rf_chains for errh in instance.errhs) < len(instance.files)
-    best = _race(arena, [next(from_channels)], itertools.islice(from_channels, (_AIMS_IF_SCARCE - 1) * is_scarce))
-    if fresh > 1 and best.status is not Status.OPTIMAL and not monitor.stop:
-        (best,) = _leaders([best, _race(arena, [next(from_channels)], itertools.islice(from_channels, fresh - 2))], 1)
+    best = race(arena, map(Start, warm) if warm else _first_starts(instance, rng))
+    if best.status is Status.CONVERGED and best.steps < _SUSPECT_STEPS:
+        best = race(arena, Moves(best, rng).nudges(), best)
+    if numbers := range(not warm, fresh):
+        bar = bar_of(best)
+        best = race(arena, (_later_start(instance, rng, number) for number in numbers), best)
+        best = _improved(arena, best, rng, _is_scarce(instance) or best.score > bar)
     return arena.result(best)
+
+
+def _is_scarce(instance: Instance) -> bool:
+    return instance.hybrid and min(errh.rf_chains for errh in instance.errhs) < len(instance.files)
+
+
+def _first_starts(instance: Instance, rng: np.random.Generator) -> list[Start]:
+    if not _is_scarce(instance):
+        return [Start(channel_start(instance, rng, 0))]
+    return [even_start(instance, rng, 0, climbs=number % 2 == 1) for number in range(_AIMS_IF_SCARCE)]
+
+
+def _later_start(instance: Instance, rng: np.random.Generator, number: int) -> Start:
+    if number % 2:
+        return even_start(instance, rng, number - 1, climbs=number % 8 != 3)
+    return Start(random_start(instance, rng) if number % 4 == 2 else channel_start(instance, rng, number))
+
+
+def _improved(arena: Arena, best: Search, rng: np.random.Generator, is_rugged: bool) -> Search:
+    """Race moves from the best design for as long as one wins. The costlier ones wait for a sign of poor optima."""
+    budget = (1 + _MOVE_EFFORT) * max(arena.steps, _LEAST_STEPS)
+    baseline = map(zero_forcing_start, [arena.variables.instance])  # made when first needed, and tried once
+    while not is_decided(arena, best) and arena.steps < budget:
+        bar, moves = bar_of(best), Moves(best, rng)
+        kinds: list[Iterator[Start]] = [itertools.chain(moves.swaps(), moves.revivals())]
+        if is_rugged or moves.has_idle_streams:
+            kinds = [itertools.chain(baseline, *kinds), moves.drops(), moves.aims()]
+        for kind in kinds:
+            if best.score <= bar and arena.steps < budget:
+                best = race(arena, itertools.islice(kind, HEAT_SIZE), best)
+        if best.score <= bar:
+            break
+        is_rugged = True
+    return best
 
 
 def default_starts(instance: Instance) -> int:
@@ -61,35 +99,9 @@ def default_starts(instance: Instance) -> int:
 
 def searches_held(instance: Instance, options: Options) -> int:
     """The most that a solve keeps in memory at once."""
-    return min(max(options.starts or default_starts(instance), _AIMS_IF_SCARCE), _MOST_AFTER_HEAT) + 3
+    return min(max(options.starts or default_starts(instance), _AIMS_IF_SCARCE), HEAT_SIZE) + 3
 
 
 def score_ceiling(instance: Instance) -> float:
     """A quick bound on the score, from file size and fronthaul."""
     return Goal(instance, Parametrisation(instance).layout).bound
-
-
-def _race(arena: Arena, certain: Sequence[Precoders], others: Iterable[Precoders]) -> Search:
-    """Give every start a few steps, the better half as many again, and so on; then run the winner to its end.
-
-    The `certain` starts are rated even if time is up.
-    """
-    field: list[Search] = []
-    steps = min(_HEAT_STEPS, arena.last_step)
-    for number, start in enumerate(itertools.chain(certain, others), start=1):
-        search = Search(arena, start)
-        search.run(steps)
-        field = _leaders([*field, search], _MOST_AFTER_HEAT)
-        if search.status is Status.OPTIMAL or (arena.monitor.stop and number >= len(certain)):
-            break
-    while len(field) > 2 and field[0].status is not Status.OPTIMAL:
-        field, steps = field[: (len(field) + 1) // 2], min(2 * steps, arena.last_step)
-        for search in field:
-            search.run(steps)
-        field = _leaders(field, len(field))
-    field[0].run(arena.last_step)
-    return field[0]
-
-
-def _leaders(field: list[Search], count: int) -> list[Search]:
-    return sorted(field, key=lambda search: -search.score)[:count]

@@ -6,13 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...model import formulas
+from ...model import formulas, scaling
 from ...model.design import Precoders
 from ...model.formulas import adjoint
 from ...model.freezing import HeldErrh
 from ...model.instance import Instance
 from ...network.nodes import dft_beams
 from ...support.values import Array
+from .layout import subfile_caps
+from .opening import split_forms
+from .race import Start
 
 _TINY = 1e-150
 # Power iterations: the first start aims at the strongest directions, and the others keep more of their randomness.
@@ -23,15 +26,78 @@ _GAIN_EXPONENT = -0.35
 _LEVELLING = 0.8
 # Quantized streams bring noise with them, so they start weaker.
 _REMOTE_AMPLITUDE = 0.4
+_REVIVAL = 1e-2  # of an eRRH's power
 
 
 def channel_start(instance: Instance, rng: np.random.Generator, number: int) -> Precoders:
     """Beams along strong channel directions, of which `rng` picks some; not yet feasible."""
-    beams = _strong_beams(instance, rng, _LATER_ROUNDS if number else _FIRST_ROUNDS)
+    return _from_channels(instance, rng, number, _merits(instance, rng, number))
+
+
+def even_start(instance: Instance, rng: np.random.Generator, number: int, climbs: bool) -> Start:
+    """Likewise, but it opens with equal rates for as many subfiles of each file as its users can tell apart."""
+    merits = _merits(instance, rng, number)
+    outputs = [chains for _, chains in instance.combiner_shapes] or [user.antennas for user in instance.users]
+    room = np.full(len(instance.subfiles), np.inf)
+    np.minimum.at(room, instance.wanted, np.array(outputs)[:, None])
+    ahead = (-merits.reshape(-1, instance.parts)).argsort(axis=1).argsort(axis=1).ravel()
+    carriers = (subfile_caps(instance) > 0) & (ahead * instance.streams < room)
+    split = split_forms(instance, carriers, np.ones(len(instance.files), dtype=bool))
+    return Start(_from_channels(instance, rng, number, merits), split, climbs)
+
+
+def random_start(instance: Instance, rng: np.random.Generator) -> Precoders:
+    """Beams and powers that ignore the channels. Where streams outnumber antennas, chance picks which ones stay on."""
+    shape = (len(instance.errhs), instance.channels.shape[-1], 2 * len(instance.subfile_of_stream))
+    beams = rng.standard_normal(shape).view(complex) * instance.available[instance.subfile_of_stream].T[:, None]
+    beams *= np.exp(rng.standard_normal(beams.shape[2]))
+    beams /= np.linalg.norm(beams, axis=(1, 2), keepdims=True) + _TINY
+    return with_combiners(instance, from_beams(instance, beams[None].repeat(instance.subbands, 0), rng), rng)
+
+
+def zero_forcing_start(instance: Instance) -> Start:
+    """The baseline's beams, which have their nulls from the first step on."""
+    from ..baselines.zero_forcing import zero_forcing_designs  # scipy.optimize is slow to import
+
+    return Start(scaling.from_normalised(instance, next(zero_forcing_designs(scaling.normalised(instance)))))
+
+
+def revived(instance: Instance, precoders: Precoders, rng: np.random.Generator) -> Precoders:
+    """The design with a little of everything switched on. What is exactly off has no gradient, and would stay off."""
+    result = replace(precoders, digital=[], quantization=[])
+    for errh, (analog, digital, covariance) in zip(instance.errhs, precoders.by_errh()):
+        level = _REVIVAL * errh.power / np.vdot(analog, analog).real
+        _, chains, streams = digital.shape
+        noise = rng.standard_normal((chains, 2 * streams)).view(complex)
+        result.digital.append(digital + noise * np.sqrt(level / (2 * streams)))
+        # Coarser than the signals just added only as far as the fronthaul may be short.
+        result.quantization.append(
+            covariance + level * 2.0 ** -min(errh.fronthaul / errh.rf_chains, 40) * np.eye(chains)
+        )
+    return result
+
+
+def _from_channels(instance: Instance, rng: np.random.Generator, number: int, merits: Array) -> Precoders:
+    beams = _strong_beams(instance, rng, _LATER_ROUNDS if number else _FIRST_ROUNDS, merits)
     return with_combiners(instance, from_beams(instance, beams, rng), rng)
 
 
-def _strong_beams(instance: Instance, rng: np.random.Generator, rounds: int) -> Array:
+def _merits(instance: Instance, rng: np.random.Generator, number: int) -> Array:
+    """[subfile]: the larger takes the stronger modes of its file. In the first start, chance only breaks ties."""
+    return _reach(instance) * np.exp(rng.standard_normal(len(instance.subfiles)) * (1.0 if number else 1e-6))
+
+
+def _reach(instance: Instance) -> Array:
+    """[subfile]: a guess at the SNR with which it could reach the weakest of its users, if it were sent alone."""
+    coarseness = 2.0 ** -np.minimum(instance.fronthaul / len(instance.files), 60.0)
+    snr, own = instance.snr[:, None, :], instance.wanted
+    amplitudes = np.sqrt(snr * instance.available[own] / (1 + snr * coarseness * ~instance.cached[own]))
+    reach = np.full(len(instance.subfiles), np.inf)
+    np.minimum.at(reach, own, amplitudes.sum(axis=2) ** 2)
+    return reach * (subfile_caps(instance) > 0)
+
+
+def _strong_beams(instance: Instance, rng: np.random.Generator, rounds: int, merits: Array) -> Array:
     """[subband, eRRH, tx, stream] at unit power: a few power iterations per stream, on what earlier ones leave free.
 
     All subbands begin from the same random beams, so that a flat channel is treated as one subcarrier is.
@@ -45,8 +111,10 @@ def _strong_beams(instance: Instance, rng: np.random.Generator, rounds: int) -> 
     counts = instance.streams.reshape(-1, instance.parts).sum(axis=1)
     first = np.cumsum(counts) - counts
     beams = np.zeros((instance.subbands, counts.sum(), errhs * tx), dtype=complex)
+    owner, whole = instance.subfile_of_stream, channels
+    in_turn = np.lexsort((-merits[owner], owner // instance.parts))
     for slot in range(counts.max()):
-        streams = first + np.minimum(slot, counts - 1)
+        streams = in_turn[first + np.minimum(slot, counts - 1)]
         allowed = np.repeat(instance.available[instance.subfile_of_stream[streams]], tx, axis=1)
         beam = (rng.standard_normal((len(counts), 2 * errhs * tx)).view(complex) * allowed)[None].repeat(len(beams), 0)
         back = adjoint(channels)
@@ -56,10 +124,13 @@ def _strong_beams(instance: Instance, rng: np.random.Generator, rounds: int) -> 
             # Dividing by the gain favours a file's weakest user; keeping the old beam stops that from oscillating.
             pulls = _by_subband(instance, (back @ heard)[..., 0]) / gains[..., None]
             beam = _unit(members @ pulls * allowed + multicast * beam)
-        heard = (channels @ beam[bands, file_of_user, :, None])[..., 0]
+        heard, in_all = ((each @ beam[bands, file_of_user, :, None])[..., 0] for each in (channels, whole))
+        free, gain = (np.vecdot(each, each).real.mean(axis=(0, 1)) + _TINY for each in (heard, in_all))
         weakest = np.full(len(counts), np.inf)
-        np.minimum.at(weakest, file_of_user, np.vecdot(heard, heard).real.mean(axis=(0, 1)))
-        beams[:, streams[slot < counts]] = (beam * (weakest[:, None] + _TINY) ** _GAIN_EXPONENT)[:, slot < counts]
+        np.minimum.at(weakest, file_of_user, gain)
+        kept = np.zeros(len(counts))
+        np.maximum.at(kept, file_of_user, free / gain)
+        beams[:, streams[slot < counts]] = (beam * (weakest / kept)[:, None] ** _GAIN_EXPONENT)[:, slot < counts]
         direction = _unit(heard)[..., None]
         channels = channels - 0.98 * direction * (adjoint(direction) @ channels)
     by_errh = beams.swapaxes(1, 2).reshape(len(beams), errhs, tx, -1)
