@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -51,7 +52,8 @@ def with_channel_errors(net: Network, nmse: float | str, samples: int = 64, seed
     if had > 1:
         raise InputError(f"the network's links already have {had} samples; give a network with one estimate per link.")
     samples, estimates = values.whole(samples, "samples"), {}
-    for user, errh, _ in net.radio_edges():
+    # In the order of the nodes, so that the samples do not depend on the order in which links were set.
+    for errh, user in filter(lambda link: net.graph.has_edge(*link), itertools.product(net.errhs, net.users)):
         link = net.channel(user, errh)
         estimates[user, errh] = np.broadcast_to(link, (1, subcarriers, *link.shape[-2:]))[0]
     entries = sum(estimate.size for estimate in estimates.values())

@@ -26,7 +26,7 @@ from .joint.startup import load_kernels
 from .monitor import Monitor
 from .own import OwnMethod, run_own
 from .planner import Planner, check_combination
-from .result import Result
+from .result import Result, ending_at
 
 
 def solve(
@@ -143,15 +143,17 @@ def _solution(
 ) -> Solution:
     prices = [] if result.prices is None else result.prices.tolist()
     limit_prices = [] if result.limit_prices is None else result.limit_prices.tolist()
+    min_rate = instance.min_rate(result.rates)
+    history = ending_at(result.history, min_rate) if options.objective == "min-rate" else result.history
     return Solution(
         **vars(named(instance, result.precoders)),
         network=net.copy(),
         options=options,
         rates=rate_table(net, instance.subfiles, result.rates),
-        min_rate=instance.min_rate(result.rates),
+        min_rate=min_rate,
         assignment=result.instance.assignment,
         status=result.status,
-        history=np.array([instance.objective.value(score) for score in result.history if score >= 0]),
+        history=np.array([instance.objective.value(score) for score in history if score >= 0]),
         bound=partial(_bound, instance, options, result.bound, result.score),
         iterations=result.iterations,
         seconds=seconds,

@@ -103,7 +103,8 @@ def test_a_solution_keeps_the_network_as_it_was():
     solution = hp.solve(net, method="joint")
     net.set_channel("user", "a", 0)
     assert solution.network.channel("user", "a") == 3
-    assert any("reported rate" in fault for fault in hp.evaluate(net, solution).violations)
+    elsewhere = hp.evaluate(net, solution)
+    assert elsewhere.feasible and elsewhere.min_rate < solution.min_rate
 
 
 def test_clustered_channels_have_the_models_gain_and_rank():

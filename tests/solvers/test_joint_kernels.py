@@ -3,16 +3,17 @@
 import numpy as np
 import pytest
 from joint_oracles import random_case
+from stack_oracles import gaussian, stacked_case
 
 import hybridprec as hp
 from hybridprec.model import formulas
 from hybridprec.model.allocation import allocate, delivered_rates
 from hybridprec.model.instance import Instance
 from hybridprec.model.options import Options
-from hybridprec.solvers.joint.constraints import NAT
+from hybridprec.solvers.joint.measures import NAT
 from hybridprec.solvers.joint.kernels import iteration
 from hybridprec.solvers.joint.layout import Parametrisation
-from hybridprec.solvers.joint.method import rate_ceiling
+from hybridprec.solvers.joint.method import score_ceiling
 from hybridprec.solvers.joint.search import Arena, Search
 from hybridprec.solvers.monitor import Monitor
 
@@ -24,6 +25,8 @@ CASES = [
     ({"streams": [2, 1]}, {"transfer": "soft", "precoder": "digital"}),
     ({"connection": "partial", "antenna_power": 30}, {"transfer": "soft", "decoding": "successive"}),
     ({"antenna_power": 30}, {"transfer": "mixed", "precoder": "digital", "assignment": {"errh0": [(1, 0), (3, 1)]}}),
+    ({"subcarriers": 3, "nmse": 0.1, "error_samples": 2}, {"transfer": "soft", "subbands": 2}),
+    ({"subcarriers": 2, "user_rf_chains": 2, "streams": [2, 1]}, {"transfer": "soft", "receiver": "hybrid"}),
 ]
 
 
@@ -40,34 +43,35 @@ def visit(arena, point):
 
 @pytest.mark.parametrize(("overrides", "options"), CASES)
 def test_gradients_match_central_differences(overrides, options):
-    arena = arena_of(
-        hp.random_network(1, antennas=6, user_antennas=4, radius=100, fronthaul=30, **overrides), **options
-    )
-    rng, curved = np.random.default_rng(0), arena.layout.curved_rows
+    net = hp.random_network(1, antennas=6, user_antennas=4, radius=100, fronthaul=30, **overrides)
+    rng = np.random.default_rng(0)
+    net.add_limit("limit", {name: gaussian(rng, net.subcarriers, 2, 6) for name in ("errh0", "errh2")}, at_most=1e3)
+    arena = arena_of(net, **options)
     point = 0.03 * rng.normal(size=arena.layout.variables)
-    point[: len(arena.work.metric.phases)] *= 100
+    point[: arena.layout.phases] *= 100
     assert np.array_equal(visit(arena, point).state.point, point), "restoration would spoil the differences"
-    jacobian = arena.work.jacobian[:curved].copy()
+    jacobian = arena.work.jacobian[:-1].copy()
     for _ in range(5):
         step, values = 1e-7 * rng.normal(size=len(point)), []
         for sign in (1, -1):
             visit(arena, point + sign * step)
-            values.append(arena.work.values[:curved].copy())
+            values.append(arena.work.measures.copy())
         assert (values[0] - values[1]) / 2 == pytest.approx(jacobian @ step, rel=1e-4, abs=1e-14)
 
 
+@pytest.mark.parametrize("case", [random_case, stacked_case])
 @pytest.mark.parametrize("seed", range(25))
-def test_any_point_is_made_feasible_and_rated_as_the_formulas_rate_it(seed):
-    net, options = random_case(seed)
+def test_any_point_is_made_feasible_and_rated_as_the_formulas_rate_it(case, seed):
+    net, options = case(seed)
     arena = arena_of(net, **options, precoder=("hybrid", "digital")[seed % 2])
     search = visit(arena, np.random.default_rng(seed).normal(size=arena.layout.variables))
-    instance, signals = arena.variables.instance, arena.work.signals
-    precoders = arena.variables.precoders(signals.analog, signals.digital)
+    instance, precoders = arena.variables.instance, arena.variables.precoders(arena.work.signals)
     expected = formulas.link_rates(instance, precoders).ravel()
-    assert arena.work.values[: len(expected)] / NAT == pytest.approx(expected, rel=1e-4, abs=1e-7)
-    assert (formulas.powers(precoders) <= instance.power * (1 + 1e-9)).all()
+    assert arena.work.measures[: len(expected)] / NAT == pytest.approx(expected, rel=1e-4, abs=1e-7)
+    assert (formulas.powers(instance, precoders) <= instance.power * (1 + 1e-9)).all()
+    assert (formulas.limit_use(instance, precoders) <= 1 + 1e-6).all()
     # Were a fronthaul overloaded, the result's coarser quantizer would lower the rate.
-    assert search.rate == pytest.approx(arena.result(search).rate, rel=1e-4, abs=1e-7)
+    assert search.score == pytest.approx(arena.result(search).score, rel=1e-4, abs=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -75,10 +79,10 @@ def test_the_fronthaul_programme_agrees_with_highs(seed):
     net = hp.random_network(seed, users=6, errhs=4, files=8, subfiles=3, fronthaul=3 + seed / 2, radius=50, power=1e6)
     arena = arena_of(net, transfer="hard", weights=list(np.linspace(0.5, 2, 8)))
     instance = arena.variables.instance
-    best = instance.objective(allocate(instance, instance.rate_caps, instance.fronthaul))
-    assert best * (1 - 1e-9) <= rate_ceiling(instance) <= best * (1 + 1e-7)
+    best = instance.min_rate(allocate(instance, instance.rate_caps, instance.fronthaul))
+    assert best * (1 - 1e-9) <= score_ceiling(instance) <= best * (1 + 1e-7)
     result = arena.result(visit(arena, np.random.default_rng(seed).normal(size=arena.layout.variables)))
-    assert result.rate == pytest.approx(instance.objective(delivered_rates(instance, result.precoders)), rel=1e-7)
+    assert result.score == pytest.approx(instance.min_rate(delivered_rates(instance, result.precoders)), rel=1e-7)
 
 
 def test_slices_do_not_change_the_path():
@@ -93,7 +97,7 @@ def test_slices_do_not_change_the_path():
 
 def test_every_network_uses_the_same_machine_code():
     for seed in range(30):
-        net, options = random_case(seed)
+        net, options = (random_case, stacked_case)[seed % 3 == 0](seed)
         visit(
             arena := arena_of(net, **options, precoder=("hybrid", "digital")[seed % 2]), np.ones(arena.layout.variables)
         )

@@ -31,7 +31,10 @@ def check_memory(instance: Instance, searches: int) -> None:
             break
     mends += [f"{count} samples" for count in range(samples - 1, 0, -1) if fits(count, subcarriers, subbands)][:1]
     mend = f"It would fit with {', or with '.join(mends)}" if mends else "Use fewer users, streams, chains or limits"
-    raise InputError(f"the joint method needs about {needed / 1e9:.2g} GB, and {free / 1e9:.2g} GB are free. {mend}.")
+    raise InputError(
+        f"the joint method would need about {needed / 1e9:.2g} GB, past the limit of the {free / 1e9:.2g} GB that are "
+        f"free. {mend}."
+    )
 
 
 def _bytes_needed(instance: Instance, samples: int, subcarriers: int, subbands: int, searches: int) -> float:
@@ -49,7 +52,7 @@ def _bytes_needed(instance: Instance, samples: int, subcarriers: int, subbands: 
     draw = errhs * (users * rx * (_CHANNEL_COPIES * tx + chains) + (terms + outputs) * (tx + chains))
     draw += (users * rx + terms) * (heard + rx) + 3 * instance.wanted.size * rx * (rx + streams)
     band = errhs * (chains * (rank + 2 * columns + (8 + 2 * rank) * chains) + tx * columns)
-    band += errhs * chains * (streams * min(terms * band_draws, errhs * chains) + vectors * (streams + 2 * rank))
+    band += errhs * chains * (2 * streams * min(terms * band_draws, errhs * chains) + vectors * (streams + 2 * rank))
     band += 0 if instance.hybrid else 6 * errhs * tx * tx  # the design that is returned, and its checks
     rows = measures + 2 * len(instance.subfiles) + len(instance.files)
     once = _REAL * (vectors * (errhs * tx * chains + users * rx * rx) + 8 * rows**2)

@@ -18,6 +18,8 @@ _RIDGE = 1e-12
 def minimise_over_nonnegative(hessian: Array, slope: Array, solution: Array) -> None:
     """Minimise x^T hessian x / 2 + slope^T x over x >= 0 by active sets, from the given `solution`."""
     size = len(slope)
+    for index in range(size):
+        slope[index] -= _RIDGE * hessian[index, index] * solution[index]  # so that repeating removes the ridge's bias
     free, trial, factor = np.empty(size, np.int64), np.empty(size), np.empty((size, size))
     count = factored = ZERO
     for index in range(size):

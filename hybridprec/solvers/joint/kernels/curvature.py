@@ -13,7 +13,7 @@ import numpy as np
 from ....support.values import Array
 from .compiling import kernel
 from .metric import FIRST_NOISE, LOCAL, QUANTIZED, fill_block, fill_nulls
-from .small_matrices import adjoint, clear, product, solve_lower, squared
+from .small_matrices import adjoint, clear, multiply, product, solve_lower, squared
 from .structures import Layout, Metric, Signals
 from .transmitters import heard_column, load_and_slopes
 
@@ -195,7 +195,7 @@ def _errh_blocks(
         return
     mixer_adjoint = adjoint(signals.mixers[band, errh])
     mixed_power = product(mixer_adjoint, product(power, signals.mixers[band, errh]))
-    np.dot(mixer_adjoint, seen[LOCAL], seen[QUANTIZED, : len(mixer_adjoint)])
+    multiply(mixer_adjoint, seen[LOCAL], seen[QUANTIZED, : len(mixer_adjoint)])
     _, _, output_inverse, noise_inverse = load_and_slopes(layout, signals, band, errh, 1.0)
     load_price *= share
     fill_block(blocks[QUANTIZED], rank, mixed_power, 1.0, output_inverse, load_price, seen[QUANTIZED], leaks[:0])

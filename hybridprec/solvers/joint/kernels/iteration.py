@@ -22,8 +22,10 @@ from .vectors import accumulate, along, assign, combination, inner, mean
 
 PAUSED, CONVERGED, AT_BOUND = 0, 1, 2
 
-_REFRESH_EVERY = 5
-_SHORTEST_WINDOW, _LONGEST_WINDOW = 20, 70
+_REFRESH_EVERY = 8
+# A search that has taken long gains slowly, so it looks further ahead: by this share of its steps, up to a limit.
+_HORIZON, _LONGEST_HORIZON = 1 / 20, 20
+_STALLED_STEPS = 200
 _BACKTRACK, _SHORTEST_STEP = 0.4, 1e-5
 _CAUTION_DECAY, _MOST_CAUTION = 0.6, 0.01
 
@@ -79,7 +81,8 @@ def advance(
         count, score = state.steps[0], state.best_score[0]
         if score >= stopping.bound:
             return AT_BOUND
-        if _has_levelled_off(history, count, score_of(programme, state.targets), stopping.tolerance):
+        size = score if is_linear(programme) else 1.0  # of the gain
+        if _has_levelled_off(state, history, stopping.tolerance, size):
             return CONVERGED
         if count >= stopping.last_step:
             return PAUSED
@@ -102,7 +105,7 @@ def advance(
         follow_multipliers(layout, state, worths)
         direction = direction_of(memory, coefficients, work.solved, scale, worths)
         step, length, stale = _step_from(programme, work, state, current, direction, aimed, worths), 1.0, False
-        if step.promise <= (1e-3 * stopping.tolerance + 1e-11) * (score if is_linear(programme) else 1.0):
+        if step.promise <= (1e-3 * stopping.tolerance + 1e-11) * size:
             return CONVERGED
 
 
@@ -116,10 +119,16 @@ def _keep_best(state: State, history: Array, point: Array, delivered: Array, sco
 
 
 @kernel
-def _has_levelled_off(history: Array, count: int, target: float, tolerance: float) -> bool:
-    """Whether the last third of the steps, within limits, and the score now aimed at, add less than the tolerance."""
-    window = min(max(count // 3, _SHORTEST_WINDOW), _LONGEST_WINDOW)
-    return count >= window and max(history[count], target) - history[count - window] < tolerance * history[count]
+def _has_levelled_off(state: State, history: Array, tolerance: float, size: float) -> bool:
+    """Whether the last few steps both promised and added less than the tolerance, or very many added less.
+
+    A promise is the KKT residual in the quasi-Newton metric. The history alone would stop a search whose iterates
+    are for a while below its best.
+    """
+    count, few = state.steps[0], len(state.promises)
+    horizon = min(max(_HORIZON * count, few), _LONGEST_HORIZON)
+    window = few if mean(state.promises) * horizon < tolerance * size else _STALLED_STEPS
+    return count >= window and history[count] - history[count - window] <= tolerance * abs(history[count])
 
 
 @kernel
@@ -132,6 +141,7 @@ def _step_from(
     for earlier in range(min(state.steps[0] + 1, len(state.recent))):
         reference = min(reference, merit(state.recent[earlier], state.penalties))
     promise = inner(gain_slopes(programme, state.targets), aim) + inner(state.penalties, current)
+    state.promises[state.steps[0] % len(state.promises)] = promise
     return Step(direction, aim, worths, combination(worths, work.jacobian[:-1]), promise, reference)
 
 

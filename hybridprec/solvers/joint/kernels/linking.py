@@ -35,16 +35,12 @@ def optimise_entry_points_only() -> None:
         else:
             emit(code)
 
-    def optimise_definitions(code: Any, module: Any) -> None:
+    def leave_to_entry(code: Any, module: Any) -> None:
         module.data_layout = code.codegen._data_layout
-        for function in module.functions:
-            if not function.is_declaration:
-                passes, builder = code.codegen._function_pass_manager()
-                passes.run(function, builder)
 
     def set_if_emitted(generator: Any, name: str, environment: Any) -> None:
         if generator._engine.is_symbol_defined(name):
             set_environment(generator, name, environment)
 
     library._optimize_final_module, library._finalize_final_module = optimise_if_entry, emit_if_entry
-    library._optimize_functions, engine.set_env = optimise_definitions, set_if_emitted
+    library._optimize_functions, engine.set_env = leave_to_entry, set_if_emitted

@@ -6,9 +6,9 @@ import numpy as np
 
 from ....support.values import Array
 from .compiling import kernel
-from .small_matrices import adjoint, cholesky, invert, product, solve_lower
+from .small_matrices import adjoint, cholesky, invert, product, real_product, solve_lower
 from .structures import Layout, Metric
-from .transmitters import block_of
+from .vectors import accumulate, assign
 
 LOCAL, QUANTIZED, FIRST_NOISE = 0, 1, 2
 
@@ -42,7 +42,7 @@ def fill_nulls(layout: Layout, metric: Metric, band: int, stream: int, stiffness
         for row in range(rows):
             for term in range(len(roots)):
                 leaks[first + row, term] = roots[term] * seen[errh, kind, row, term]
-    if len(roots) > metric.nulls.shape[3]:
+    if 2 * len(roots) > metric.nulls.shape[3]:
         leaks = _square_root(product(leaks, adjoint(leaks)))
     directions = leaks.shape[1]
     solved = np.zeros((size, directions), np.complex128)
@@ -59,10 +59,13 @@ def fill_nulls(layout: Layout, metric: Metric, band: int, stream: int, stiffness
             system[row, column] = system[column, row]
         system[row, row] = 1 + system[row, row] * (1 + 1e-10)
     cholesky(system, directions)
+    nulls = metric.nulls[band, stream]
     for place in range(size):
         solve_lower(system, solved[place], directions)
         for direction in range(directions):
-            metric.nulls[band, stream, place, direction] = solved[place, direction]
+            entry = solved[place, direction]
+            nulls[2 * place, 2 * direction] = nulls[2 * place + 1, 2 * direction + 1] = entry.real
+            nulls[2 * place + 1, 2 * direction], nulls[2 * place, 2 * direction + 1] = entry.imag, -entry.imag
 
 
 @kernel
@@ -94,47 +97,40 @@ def apply_metric(layout: Layout, metric: Metric, vectors: Array, result: Array) 
         for place in range(layout.phases):
             result[vector, place] = metric.phases[place] * vectors[vector, place]
     for band in range(len(layout.shares)):
+        first = layout.phases + band * layout.band_size
         for vector in range(len(vectors)):
-            given, solved = block_of(layout, vectors[vector], band), block_of(layout, result[vector], band)
-            _apply_blocks(layout, metric.blocks[band], given, solved)
+            _apply_blocks(layout, metric.blocks[band], vectors[vector, first:], result[vector, first:])
         for stream in range(layout.streams):
-            first = layout.phases + band * layout.band_size + metric.stream_range[stream, 0]
-            size = (metric.stream_range[stream, 1] - metric.stream_range[stream, 0]) // 2
-            if size > 0:
-                _subtract_nulls(metric.nulls[band, stream, :size], first, vectors, result)
+            start, end = metric.stream_range[stream, 0], metric.stream_range[stream, 1]
+            if end > start:
+                _subtract_nulls(metric.nulls[band, stream, : end - start], first + start, vectors, result)
 
 
 @kernel
 def _subtract_nulls(nulls: Array, first: int, vectors: Array, result: Array) -> None:
-    # Transposing the product conjugates it, so the entries go in and come out conjugated.
-    entries = np.empty((len(vectors), len(nulls)), np.complex128)
+    entries = np.empty((len(vectors), len(nulls)))
     for vector in range(len(vectors)):
-        given = vectors[vector, first:]
-        for place in range(len(nulls)):
-            entries[vector, place] = complex(given[2 * place], -given[2 * place + 1])
-    np.dot(product(entries, nulls), adjoint(nulls), entries)
+        assign(entries[vector], 1.0, vectors[vector, first:])
+    np.dot(real_product(entries, nulls), nulls.T, entries)
     for vector in range(len(vectors)):
-        solved = result[vector, first:]
-        for place in range(len(nulls)):
-            solved[2 * place] -= entries[vector, place].real
-            solved[2 * place + 1] += entries[vector, place].imag
+        accumulate(result[vector, first : first + len(nulls)], -1.0, entries[vector])
 
 
 @kernel
-def _apply_blocks(layout: Layout, band_blocks: Array, vector: Array, result: Array) -> None:
-    for errh in range(len(layout.chains)):
-        chains, rank, blocks = layout.chains[errh], layout.ranks[errh], band_blocks[errh]
-        for stream in range(layout.streams):
-            at = layout.entry_at[errh, stream]
-            if layout.quantized[errh, stream]:
-                _apply_block(blocks[QUANTIZED], rank, vector[at:], result[at:])
+def _apply_blocks(layout: Layout, blocks: Array, vector: Array, result: Array) -> None:
+    """One band's, in the order of its variables."""
+    for errh in range(len(blocks)):
+        for dimension in range(layout.ranks[errh]):
+            at = layout.mixer_at[errh] + 2 * dimension * layout.chains[errh]
+            _apply_block(blocks[errh, FIRST_NOISE + 2 * dimension + 1], layout.chains[errh], vector[at:], result[at:])
+    for column in range(layout.entry_at.shape[1]):
+        for errh in range(len(blocks)):
+            at = layout.entry_at[errh, column]
+            if at >= 0 and layout.quantized[errh, column]:
+                kind = QUANTIZED if column < layout.streams else FIRST_NOISE + 2 * (column - layout.streams)
+                _apply_block(blocks[errh, kind], layout.ranks[errh], vector[at:], result[at:])
             elif at >= 0:
-                _apply_block(blocks[LOCAL], chains, vector[at:], result[at:])
-        for dimension in range(rank):
-            at = layout.entry_at[errh, layout.streams + dimension]
-            _apply_block(blocks[FIRST_NOISE + 2 * dimension], rank, vector[at:], result[at:])
-            at = layout.mixer_at[errh] + 2 * dimension * chains
-            _apply_block(blocks[FIRST_NOISE + 2 * dimension + 1], chains, vector[at:], result[at:])
+                _apply_block(blocks[errh, LOCAL], layout.chains[errh], vector[at:], result[at:])
 
 
 @kernel

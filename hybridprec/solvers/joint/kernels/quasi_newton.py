@@ -6,12 +6,12 @@ import numpy as np
 
 from ....support.values import Array
 from .compiling import ZERO, kernel
-from .small_matrices import product
+from .small_matrices import real_product
 from .structures import Memory
 from .vectors import accumulate, assign, combination, inner
 
 # Powell's damping: a pair's curvature is raised to this share of what the estimate assumed.
-_LEAST_CURVATURE = 0.3
+_LEAST_CURVATURE = 0.15
 # The metric models half the Hessian; the pairs may correct that by a hundred times either way.
 _PLAIN_SCALE, _SCALE_RANGE = 0.5, 100.0
 
@@ -32,7 +32,7 @@ def project(memory: Memory, jacobian: Array, projected: Array) -> Array:
 
     The Jacobian's spare last row takes the newest change of the gradient along, to scale the metric by.
     """
-    coefficients = product(jacobian, memory.steps.T)
+    coefficients = real_product(jacobian, memory.steps.T)
     _solve_triangular(memory, coefficients)
     np.dot(coefficients, memory.changes, projected)
     for row in range(len(jacobian) - 1):
@@ -44,7 +44,7 @@ def project(memory: Memory, jacobian: Array, projected: Array) -> Array:
 @kernel
 def response_of(memory: Memory, coefficients: Array, projected: Array, solved: Array) -> tuple[Array, float]:
     """J B^-1 J^T, and the factor on the metric that fits the newest pair. `solved` is the metric times `projected`."""
-    gram = product(projected, solved.T)
+    gram = real_product(projected, solved.T)
     rows, newest, scale = len(gram) - 1, _slot(memory, ZERO), _PLAIN_SCALE
     if memory.total[0] > 0:
         scale = memory.products[newest, newest] / gram[rows, rows]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....support.values import Array
 from .compiling import ZERO, kernel
-from .small_matrices import adjoint, cholesky, clear, product, solve_adjoint, solve_lower, squared
+from .small_matrices import adjoint, cholesky, clear, multiply, product, solve_adjoint, solve_lower, squared
 from .structures import Layout, Signals
 from .transmitters import heard_column, set_phases
 
@@ -48,7 +48,7 @@ def propagate(layout: Layout, signals: Signals, band: int, draw: int) -> None:
         if count == 0:
             continue
         beams = signals.beams[draw, errh, : count * rx]
-        np.dot(layout.links[draw, errh, : count * rx], signals.analog[errh], beams)
+        multiply(layout.links[draw, errh, : count * rx], signals.analog[errh], beams)
         arriving = product(beams, signals.digital[band, errh])
         for column in range(arriving.shape[1]):
             if layout.entry_at[errh, column] >= 0:

@@ -16,17 +16,26 @@ def squared(value: complex) -> float:
 
 
 @kernel
+def scaled(value: complex, factor: float) -> complex:
+    """Numba would make the factor complex first."""
+    return complex(value.real * factor, value.imag * factor)
+
+
+@kernel
 def cholesky(matrix: Array, size: int) -> None:
     """Overwrite the leading lower triangle with its factor, whose diagonal is stored inverted."""
-    for row in range(size):
-        pivot = matrix[row, row].real
-        for column in range(row):
+    # Column by column, the entries below a pivot do not wait for each other.
+    for column in range(size):
+        pivot = matrix[column, column].real
+        for inner in range(column):
+            pivot -= squared(matrix[column, inner])
+        inverse = 1 / math.sqrt(pivot) if pivot > 0 else math.nan
+        matrix[column, column] = inverse
+        for row in range(column + 1, size):
             total = matrix[row, column]
             for inner in range(column):
                 total -= matrix[row, inner] * np.conj(matrix[column, inner])
-            matrix[row, column] = total * matrix[column, column].real
-            pivot -= squared(matrix[row, column])
-        matrix[row, row] = 1 / np.sqrt(pivot)
+            matrix[row, column] = scaled(total, inverse)
 
 
 @kernel
@@ -36,14 +45,14 @@ def solve_lower(factor: Array, vector: Array, size: int) -> None:
         total = vector[row]
         for column in range(row):
             total -= factor[row, column] * vector[column]
-        vector[row] = total * factor[row, row].real
+        vector[row] = scaled(total, factor[row, row].real)
 
 
 @kernel
 def solve_adjoint(factor: Array, vector: Array, size: int) -> None:
     """vector <- factor^-H vector."""
     for row in range(size - 1, -1, -1):
-        solved = vector[row] * factor[row, row].real
+        solved = scaled(vector[row], factor[row, row].real)
         vector[row] = solved
         for column in range(row):
             vector[column] -= np.conj(factor[row, column]) * solved
@@ -59,7 +68,7 @@ def invert(matrix: Array, size: int) -> float:
         log_det += math.log(pivot)
         matrix[step, step] = 1.0
         for column in range(size):
-            matrix[step, column] *= 1 / pivot
+            matrix[step, column] = scaled(matrix[step, column], 1 / pivot)
         for row in range(size):
             if row != step:
                 factor, matrix[row, step] = matrix[row, step], 0.0
@@ -84,9 +93,25 @@ def row_gram(matrix: Array, size: int, chosen: Array, first: int, last: int) -> 
 
 
 @kernel
+def multiply(left: Array, right: Array, result: Array) -> Array:
+    """result <- left @ right. At these sizes BLAS is nearly twice as fast on the real form of complex matrices."""
+    expanded = np.empty((2 * len(right), right.shape[1]), np.complex128)
+    for row in range(len(right)):
+        for column in range(right.shape[1]):
+            entry = right[row, column]
+            expanded[2 * row, column], expanded[2 * row + 1, column] = entry, complex(-entry.imag, entry.real)
+    np.dot(left.view(np.float64), expanded.view(np.float64), result.view(np.float64))
+    return result
+
+
+@kernel
 def product(left: Array, right: Array) -> Array:
-    """left @ right by BLAS."""
-    return np.dot(left, right, np.empty((len(left), right.shape[1]), left.dtype))
+    return multiply(left, right, np.empty((len(left), right.shape[1]), np.complex128))
+
+
+@kernel
+def real_product(left: Array, right: Array) -> Array:
+    return np.dot(left, right, np.empty((len(left), right.shape[1])))
 
 
 @kernel

@@ -21,6 +21,7 @@ from ....support.values import Array
 
 # Quantization noise is at least this share of the quantizer's output, or its covariance could become singular.
 LEAST_DISTORTION = 1e-11
+_PROMISES = 5
 
 
 class Layout(NamedTuple):
@@ -152,7 +153,7 @@ class Metric(NamedTuple):
     phases: Array  # [phase variable]: a diagonal
     movable: Array  # [phase variable]: false holds the phase where it is
     blocks: Array  # [band, eRRH, block, chain, chain]
-    nulls: Array  # [band, stream, its complex variable, direction]: where it would interfere
+    nulls: Array  # [band, stream, its variable, direction]: where it would interfere
     stream_range: Array  # [stream, 2]: its variables in a band's block
 
     @classmethod
@@ -167,7 +168,7 @@ class Metric(NamedTuple):
             phases=np.zeros(layout.phases),
             movable=np.ones(layout.phases, bool),
             blocks=np.zeros((bands, errhs, 2 + 2 * rank, chains, chains), complex),
-            nulls=np.zeros((bands, streams, sizes.max(), directions), complex),
+            nulls=np.zeros((bands, streams, 2 * sizes.max(), 2 * directions)),
             stream_range=np.column_stack([ends - 2 * sizes, ends]),
         )
 
@@ -213,6 +214,7 @@ class State(NamedTuple):
     penalties: Array  # [row], for the line search
     sharing: Array  # [row]: multipliers of the last programme that shared the fronthaul
     recent: Array  # [step, row + 1]: the standings of the last few points, in a ring
+    promises: Array  # [step]: what the last few subproblems promised, in a ring
     caution: Array  # [1]: the share by which rewards are underrated, so that points meet the demands
     best_point: Array
     best_targets: Array  # what the best point delivers
@@ -230,6 +232,7 @@ class State(NamedTuple):
             penalties=np.zeros(rows),
             sharing=np.zeros(rows),
             recent=np.zeros((recent, rows + 1)),
+            promises=np.zeros(_PROMISES),
             caution=np.zeros(1),
             best_point=point.copy(),
             best_targets=np.zeros(targets),

@@ -10,7 +10,7 @@ import numpy as np
 from ....support.values import Array
 from .active_set import minimise_over_nonnegative
 from .compiling import kernel
-from .small_matrices import clear, product
+from .small_matrices import clear, real_product
 from .structures import Programme
 from .vectors import accumulate, assign, inner, mean
 
@@ -100,9 +100,9 @@ def solve_subproblem(
         moved[target] += reach[target] * slopes[target]
         for row in range(len(reached)):
             reached[row, target] = reach[target] * on_targets[row, target]
-    hessian = product(reached, on_targets.T)
+    hessian = real_product(reached, on_targets.T)
     if len(response):
-        responses = product(product(programme.on_measures, response), programme.on_measures.T)
+        responses = real_product(real_product(programme.on_measures, response), programme.on_measures.T)
         for row in range(len(hessian)):
             accumulate(hessian[row], 1.0, responses[row])
     for row in range(len(hessian)):

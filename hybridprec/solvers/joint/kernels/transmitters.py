@@ -8,7 +8,7 @@ import numpy as np
 
 from ....support.values import Array
 from .compiling import ZERO, kernel
-from .small_matrices import clear, invert, row_gram, squared
+from .small_matrices import clear, invert, multiply, row_gram, squared
 from .structures import LEAST_DISTORTION, Layout, Signals
 
 
@@ -65,7 +65,7 @@ def transmit(layout: Layout, signals: Signals, errh: int) -> None:
                     for dimension in range(layout.ranks[errh]):
                         total += mixer[chain, dimension] * entries[dimension, column]
                 digital[chain, column] = total
-        np.dot(signals.analog[errh], digital, signals.sent[band, errh])
+        multiply(signals.analog[errh], digital, signals.sent[band, errh])
 
 
 @kernel
