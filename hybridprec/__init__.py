@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .network.urban.channels import with_urban_channels
     from .placement.search import place_caches
     from .results.solution import Interrupted, Solution, load_solution
+    from .solvers.certify.certificate import certify
     from .solvers.own import make_feasible
     from .solvers.solve import solve
     from .studies.results import load_results
@@ -56,6 +57,7 @@ _LAZY_NAMES = {
     "load_results": "studies.results",
     "place_caches": "placement.search",
     "PowerModel": "model.power_model",
+    "certify": "solvers.certify.certificate",
     "make_feasible": "solvers.own",
     "solve": "solvers.solve",
     "sweep": "studies.sweep",
@@ -78,6 +80,7 @@ __all__ = [
     "SolverError",
     "Status",
     "__version__",
+    "certify",
     "evaluate",
     "export_mat",
     "load_channels",

@@ -23,6 +23,7 @@ COMMANDS = (
     "solve",
     "inspect",
     "check",
+    "certify",
     "new",
     "plot",
     "export",

@@ -1,0 +1,1 @@
+"""Branch and bound over semidefinite relaxations. docs/certify.md has the proofs."""

@@ -1,0 +1,44 @@
+"""The parts into which branching cuts the set of all designs."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...support.values import Array
+
+# The ranges that branching has narrowed, by a name and the numbers of nodes. What is missing has its whole range.
+Cell = Mapping[tuple[Any, ...], Any]
+Interval = tuple[float, float]
+
+
+class Split(NamedTuple):
+    """Parts that cover one range, whatever the score. `defect` is roughly the share of an SINR owed to its width."""
+
+    defect: float
+    key: tuple[Any, ...]
+    parts: Sequence[Any]
+
+
+def halves(interval: Interval, near: float, likely: Interval | None = None) -> list[Interval]:
+    """Cut near a point, but not near an end of the `likely` part of the interval."""
+    low, high = likely or interval
+    cut = min(max(near, low + 0.3 * (high - low)), high - 0.3 * (high - low))
+    return [(interval[0], cut), (cut, interval[1])]
+
+
+def narrower_arcs(arc: Interval | None, value: complex) -> list[Interval]:
+    """Thirds of the whole circle, or two parts of an arc."""
+    if arc is None:
+        ends = float(np.angle(value)) + np.linspace(-math.pi / 3, 5 * math.pi / 3, 4)
+        return list(itertools.pairwise(ends.tolist()))
+    return halves(arc, sum(arc) / 2 + float(np.angle(value * np.exp(-0.5j * sum(arc)))))
+
+
+def beyond_chord(value: Array, arc: Interval, modulus: Array) -> Array:
+    """Not negative if `value` has this modulus or more, and its phase in an arc of at most half a turn."""
+    return np.asarray((value * np.exp(-0.5j * sum(arc))).real - math.cos((arc[1] - arc[0]) / 2) * modulus)

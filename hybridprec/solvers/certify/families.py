@@ -1,0 +1,219 @@
+"""What a relaxation knows beyond its lifting. Each family has constraints for a cell, and ways to split the cell.
+
+A cell's ranges are of the design itself, and never depend on the score that is being refuted.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ...support.values import Array
+from .cells import Cell, Interval, Split, beyond_chord, halves, narrower_arcs
+from .forms import Constraint, at_least_zero
+from .lifting import Lifting
+
+import os
+TUNE = lambda name, default: float(os.environ.get(name, default))
+_UNLIMITED = (0.0, math.inf)
+
+
+class Demand(NamedTuple):
+    """What is to be refuted."""
+
+    sinrs: Array  # [user]: each gets this much or more
+    disturbances: Array  # [user]: guesses, with which margins become fractions of the SINRs
+
+
+class Family(Protocol):
+    def constraints(self, cell: Cell, demand: Demand) -> Iterator[Constraint]:
+        """Those that every design in the cell meets, if it meets the demand."""
+
+    def splits(self, cell: Cell, demand: Demand, point: Array) -> Iterator[Split]:
+        """Ways to cut this point of the relaxation off. The demand has the point's disturbances."""
+
+
+class Signals:
+    """Each user's SINR. Branches on the phase at which it hears its file, and on the logarithm of its disturbance."""
+
+    def __init__(self, lifting: Lifting) -> None:
+        self.lifting = lifting
+        self.amplitudes = {
+            user: lifting.channels[user] @ lifting.beams[file]
+            for user, file in enumerate(lifting.file_of_user.tolist())
+            if file in lifting.beams
+        }
+
+    def constraints(self, cell: Cell, demand: Demand) -> Iterator[Constraint]:
+        lifting, (sinrs, guesses) = self.lifting, demand
+        yield at_least_zero(lifting.signals - sinrs[:, None] * lifting.disturbances, margin=sinrs * guesses)
+        for user, amplitude in self._served(sinrs):
+            low, high = cell.get(("disturbance", user), _UNLIMITED)
+            if high < math.inf:
+                yield at_least_zero(math.exp(high) * lifting.one - lifting.disturbances[user])
+            if (arc := self._arc(cell, user)) is None:
+                continue
+            roots = np.array([self._root(cell, sinrs, user), math.exp(low / 2) * lifting.one][: 1 + (low > 0)])
+            margin = math.sqrt(sinrs[user] * guesses[user]) / 2
+            yield at_least_zero(beyond_chord(amplitude, arc, math.sqrt(sinrs[user]) * roots), margin=margin)
+            if arc[0] < arc[1]:
+                yield at_least_zero((amplitude * np.exp(-1j * arc[0])).imag, -(amplitude * np.exp(-1j * arc[1])).imag)
+
+    def splits(self, cell: Cell, demand: Demand, point: Array) -> Iterator[Split]:
+        sinrs, disturbances = demand
+        needed = sinrs * disturbances
+        claimed = ((self.lifting.signals @ point)[sinrs > 0] / needed[sinrs > 0]).min(initial=np.inf)
+        for user, amplitude in self._served(sinrs):
+            heard, arc = amplitude @ point, self._arc(cell, user)
+            shortfall = 1 - abs(heard) ** 2 / max(claimed * needed[user], 1e-300)
+            of_secant = 1 - (self._root(cell, sinrs, user) @ point) ** 2 / disturbances[user]
+            if arc is not None and of_secant >= math.sin((arc[1] - arc[0]) / 2) ** 2:
+                key, likely = ("disturbance", user), self._levels(cell, sinrs, user)
+                yield Split(TUNE("DI", 1) * of_secant, key, halves(cell.get(key, _UNLIMITED), math.log(disturbances[user]), likely))
+            elif user not in self.lifting.pivots:
+                yield Split(shortfall, ("phase", user), narrower_arcs(arc, heard))
+
+    def _served(self, sinrs: Array) -> list[tuple[int, Array]]:
+        return [(user, amplitude) for user, amplitude in self.amplitudes.items() if sinrs[user] > 0]
+
+    def _arc(self, cell: Cell, user: int) -> Interval | None:
+        return (0.0, 0.0) if user in self.lifting.pivots else cell.get(("phase", user))
+
+    def _levels(self, cell: Cell, sinrs: Array, user: int) -> Interval:
+        """The cell's range, up to the most disturbance at which the strongest signal has this SINR."""
+        low, high = cell.get(("disturbance", user), _UNLIMITED)
+        most = self.lifting.strongest[user] / sinrs[user] if self.lifting.disturbances[user, 1:].any() else 1.0
+        return low, max(low, min(high, math.log(max(most, 1.0))))
+
+    def _root(self, cell: Cell, sinrs: Array, user: int) -> Array:
+        """A form no larger than the root of the design's disturbance: the secant."""
+        low, high = np.exp(np.array(self._levels(cell, sinrs, user)) / 2)
+        return np.asarray((self.lifting.disturbances[user] + low * high * self.lifting.one) / (low + high))
+
+
+class Chain:
+    """One RF chain with antennas of its own. Branches on the files' shares of its power, and on its phases.
+
+    The shares lie in a simplex, and each of its corners takes a part of the chain's one covariance f f^H.
+    """
+
+    def __init__(self, lifting: Lifting, errh: int, subarray: Array) -> None:
+        basis, files = lifting.spaces[errh].basis[:, subarray], np.flatnonzero(lifting.instance.available[:, errh])
+        self.antennas = abs(basis).argmax(axis=0).tolist()
+        self.name, self.basis = (errh, int(np.flatnonzero(basis[:, 0])[0])), basis
+        self.blocks = np.array([lifting.own_block(file, errh)[np.ix_(subarray, subarray)] for file in files])
+        self.channels = lifting.channels[:, lifting.places[errh]][:, subarray]
+        self.is_own = lifting.file_of_user[:, None] == files
+
+    def constraints(self, cell: Cell, demand: Demand) -> Iterator[Constraint]:
+        unmixing = np.linalg.inv(self._corners(cell)).T
+        parts = np.tensordot(unmixing, self.blocks, 1)
+        # A part that is one file's whole block is known to be a covariance.
+        yield from (Constraint(part) for part, weights in zip(parts, unmixing) if (weights < -1e-12).any())
+        for key, arc in cell.items():
+            if key[:3] == ("antennas", *self.name):
+                first, second = self.basis[list(key[3:])]
+                between = np.einsum("i,cijt,j->ct", first, parts, second.conj())
+                yield at_least_zero(beyond_chord(between, arc, parts[:, 0, 0].real))
+
+    def splits(self, cell: Cell, demand: Demand, point: Array) -> Iterator[Split]:
+        corners, blocks = self._corners(cell), self.blocks @ point
+        parts = np.tensordot(np.linalg.inv(corners).T, blocks, 1)
+        powers = np.maximum(parts[:, 0, 0].real, 1e-12)
+        whole = parts.sum(axis=0) / powers.sum()
+        # [user, file]: by what fraction a user's SINR moves with the power that it hears of a file
+        worth = np.where(self.is_own, 1 / np.maximum(demand.sinrs, 1e-9)[:, None], -1.0)
+        worth *= ((demand.sinrs > 0) / demand.disturbances)[:, None]
+        phases = np.exp(1j * np.angle(np.linalg.eigh(whole)[1][:, -1]))
+        mixed = abs(self._heard(whole - np.outer(phases, phases.conj()))) * (abs(worth) @ blocks[:, 0, 0].real)
+        sent = np.flatnonzero(self.basis.any(axis=1))
+        between = self.basis[sent] @ whole @ self.basis[sent].conj().T
+        first, second = sorted(np.unravel_index(abs(between).argmin(), between.shape))
+        if first != second:
+            key = ("antennas", *self.name, int(sent[first]), int(sent[second]))
+            yield Split((1.0 if len(corners) == 1 else TUNE("ARC", .01)) * mixed.max(), key, narrower_arcs(cell.get(key), between[first, second]))
+        for first, second in itertools.combinations(range(len(corners)), 2):
+            ends = powers[[first, second]]
+            unlike = self._heard(parts[first] / ends[0] - parts[second] / ends[1]) * ends.prod() / ends.sum()
+            step = corners[first] - corners[second]
+            defect = abs(unlike * (worth @ step)).mean() + TUNE("LEN", .1) * mixed.mean() * (np.linalg.norm(np.sqrt(corners[first]) - np.sqrt(corners[second])))
+            weight, sides = np.clip(ends[0] / ends.sum(), TUNE("CLIP", .3), 1 - TUNE("CLIP", .3)), np.array([corners, corners])
+            sides[0, first] = sides[1, second] = corners[second] + weight * step
+            yield Split(defect, ("shares", *self.name), list(sides))
+
+    def _heard(self, covariance: Array) -> Array:
+        return np.asarray(np.vecdot(self.channels, self.channels @ covariance).real)
+
+    def _corners(self, cell: Cell) -> Array:
+        """[corner, file]."""
+        return np.asarray(cell.get(("shares", *self.name), np.eye(len(self.blocks))))
+
+
+class Loads:
+    """How one eRRH spends its fronthaul on the files that it quantizes together. Branches on each file's nats."""
+
+    def __init__(self, lifting: Lifting, errh: int) -> None:
+        self.lifting, self.errh = lifting, errh
+        self.blocks = [lifting.own_block(file, errh) for file in np.flatnonzero(lifting.quantized[:, errh])]
+        self.masks = [lifting.noises[errh] + sum(self.blocks[place + 1 :]) for place in range(len(self.blocks))]
+        self.keys = [("load", errh, place) for place in range(len(self.blocks))]
+
+    def constraints(self, cell: Cell, demand: Demand) -> Iterator[Constraint]:
+        (low, high), loads, one = self._ranges(cell), self.lifting.loads[self.errh], self.lifting.one
+        yield at_least_zero(loads - low[:, None] * one, high[:, None] * one - loads)
+        if any(key in cell for key in self.keys):
+            yield from (Constraint(math.expm1(most) * mask - block) for most, mask, block in zip(high, self.masks, self.blocks))
+
+    def splits(self, cell: Cell, demand: Demand, point: Array) -> Iterator[Split]:
+        lifting, place = self.lifting, self.lifting.places[self.errh]
+        # What a covariance has beyond its beam acts as noise that the eRRHs share, and so can cancel.
+        beams = {file: beam @ point for file, beam in lifting.beams.items()}
+        shared = sum(lifting.covariances[file] @ point - np.outer(beam, beam.conj()) for file, beam in beams.items())
+        own = lifting.channels[:, place]
+        across = np.vecdot(lifting.channels, own @ shared[place]) - np.vecdot(own, own @ shared[place, place])
+        cancelled = abs(2 * across.real / demand.disturbances).mean()
+        for key, block, mask, load, *likely in zip(self.keys, self.blocks, self.masks, lifting.loads[self.errh] @ point, *self._ranges(cell)):
+            ratios = np.linalg.eigvals(np.linalg.pinv(mask @ point, hermitian=True) @ (block @ point)).real
+            needed = min(math.log1p(max(ratios.max(), 0.0)), likely[1])
+            parts = halves(cell.get(key, _UNLIMITED), (load + needed) / 2, tuple(likely))
+            yield Split(TUNE("LD", 1) * cancelled * min(needed - load, 3.0), key, parts)
+
+    def _ranges(self, cell: Cell) -> tuple[Array, Array]:
+        """Each file has at most what the others leave."""
+        low, high = np.array([cell.get(key, _UNLIMITED) for key in self.keys]).T
+        spare = self.lifting.instance.fronthaul[self.errh] * math.log(2) - low.sum()
+        return low, np.minimum(high, low + max(spare, 0.0))
+
+
+class Rank:
+    """With fewer RF chains in all than files, the users' signals cannot all be told apart."""
+
+    def __init__(self, lifting: Lifting) -> None:
+        instance, self.lifting = lifting.instance, lifting
+        quantizes_all = (lifting.quantized == instance.available).all(axis=0) & (lifting.ranks == 1)
+        self.room = lifting.ranks.sum() - (2.0 ** -instance.fronthaul[quantizes_all]).sum()
+
+    def constraints(self, cell: Cell, demand: Demand) -> Iterator[Constraint]:
+        lifting, one, shares = self.lifting, self.lifting.one, demand.sinrs / (1 + demand.sinrs)
+        margin = (shares * (1 - shares))[lifting.pivots].sum()
+        yield at_least_zero(self.room * one - lifting.leverages.sum(axis=0), margin=margin)
+        yield at_least_zero(lifting.leverages)
+        for user in np.flatnonzero(shares):
+            scale = demand.disturbances[user] * (1 + demand.sinrs[user])
+            heard, root = lifting.signals[user] + lifting.disturbances[user] - one, math.sqrt(shares[user]) * one
+            spare = lifting.leverages[lifting.file_of_user[user]] - shares[user] * one
+            yield Constraint(np.array([[spare * scale, root], [root, heard / scale]]))
+
+    def splits(self, cell: Cell, demand: Demand, point: Array) -> Iterator[Split]:
+        return iter(())
+
+
+def families_of(lifting: Lifting) -> list[Family]:
+    families: list[Family] = [Signals(lifting), *(Loads(lifting, errh) for errh in lifting.loads)]
+    for errh in np.flatnonzero(lifting.ranks).tolist():
+        families += [Chain(lifting, errh, subarray) for subarray in lifting.spaces[errh].subarrays]
+    return [*families, Rank(lifting)] if len(lifting.leverages) else families
