@@ -59,12 +59,10 @@ def run(args: argparse.Namespace) -> int:
     job = job_of(args)
     if args.output is not None:
         check_not_an_input(args.output, job.inputs)
-        check_output(args.output, _kind(args.output), args.force)
+        check_output(args.output, output_kind(args.output), args.force)
     start = None if args.start is None else load_solution(args.start)
     solution, interrupted = _solved(job.network, start=start, progress=sys.stderr.isatty(), **job.options)
-    return deliver(
-        solution, args.output or (_spare_name(args.problem) if interrupted else None), args.json, interrupted
-    )
+    return deliver(solution, args.output or (spare_name(args.problem) if interrupted else None), args.json, interrupted)
 
 
 def deliver(solution: Solution, output: str | None, as_json: bool, interrupted: bool) -> int:
@@ -81,7 +79,7 @@ def deliver(solution: Solution, output: str | None, as_json: bool, interrupted: 
     return EXIT_INTERRUPTED if interrupted else 0
 
 
-def _kind(output: str) -> Kind:
+def output_kind(output: str) -> Kind:
     if Path(output).suffix.lower() in (".toml", ".json", ".csv", ".npy", ".npz", ".py", ".txt"):
         raise InputError(f"a solution cannot be saved as {output}; name it .h5 or .mat, or print it with --json.")
     return Kind.EXPORT if output.lower().endswith(".mat") else Kind.SOLUTION
@@ -91,7 +89,7 @@ def _save(solution: Solution, output: str) -> None:
     from ..io.stored.mat_export import write_mat
     from ..io.stored.solution_file import write_solution
 
-    (write_mat if _kind(output) is Kind.EXPORT else write_solution)(solution, output)
+    (write_mat if output_kind(output) is Kind.EXPORT else write_solution)(solution, output)
 
 
 def _solved(*arguments: Any, **options: Any) -> tuple[Solution, bool]:
@@ -119,7 +117,7 @@ def _with_quick_bound(solution: Solution) -> Solution:
         return replace(solution, bound=instance.objective.value(quick_bound(instance, solution.options)))
 
 
-def _spare_name(problem: str | None) -> str:
+def spare_name(problem: str | None) -> str:
     """A name that is not taken, in the current folder if that can be written."""
     stem = Path(
         "" if os.access(".", os.W_OK) else tempfile.gettempdir(), f"{Path(problem or 'paper').stem}-interrupted"

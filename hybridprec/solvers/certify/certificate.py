@@ -29,7 +29,14 @@ from .relaxations import relaxation_for
 from .search import Search
 
 _NOTE = "Certificate: "
-_STEPS_ELSEWHERE: dict[str, Any] = {"accelerated": False, "tolerance": None, "max_iterations": None}
+_ONE_JOINT_START: dict[str, Any] = {
+    "method": "joint",
+    "solver": "auto",
+    "starts": 1,
+    "accelerated": False,
+    "tolerance": None,
+    "max_iterations": None,
+}
 
 
 def certify(
@@ -49,7 +56,7 @@ def certify(
         gap: the fraction to close to, so 0.01 for 1%. Anything below 1e-6, the evaluator's tolerance, is taken as that.
         time_limit: in seconds, or None; the best bound so far is returned.
         solver: the conic back end: "mosek", "cvxopt", or "auto" for MOSEK if licensed.
-        progress: show the nodes examined and the gap.
+        progress: show the nodes examined, the value and the bound.
 
     Raises:
         InputError: for arguments that cannot be used, or a solution that does not fit its own network.
@@ -76,19 +83,19 @@ def certify(
         try:
             while not (search.is_finished or monitor.stop):
                 search.step()
-                bar.set_postfix_str(f"{best.solution.value:.5g}, gap {1 - search.score / search.bound:.2%}", False)
+                bar.set_postfix_str(f"{best.solution.value:.5g}, bound {objective.value(search.bound):.5g}", False)
                 bar.update(search.examined - bar.n)
         except KeyboardInterrupt:
             monitor.interrupted = True
     result = replace(best.solution, bound=objective.value(search.bound), stated_gap=gap)
-    stop = Status.INTERRUPTED if monitor.interrupted else None if search.is_finished else Status.TIME_LIMIT
-    status = Status.OPTIMAL if result.gap <= gap else stop or monitor.stop or _unproven(result.status)
+    stop = monitor.stop
+    status = Status.OPTIMAL if result.gap <= gap else stop or _unproven(result.status)
     notes = [note for note in solution.notes if not note.startswith(_NOTE)]
     result = replace(
         result,
         status=status,
         seconds=solution.seconds + time.perf_counter() - began,
-        notes=(*notes, *backend.notes, _note(solution, result, search, status)),
+        notes=(*notes, *backend.notes, _note(solution, result, search, stop)),
     )
     if monitor.interrupted:
         raise Interrupted(result)
@@ -106,15 +113,15 @@ def _unproven(status: Status) -> Status:
     return Status.CONVERGED if status is Status.OPTIMAL else status
 
 
-def _note(given: Solution, result: Solution, search: Search, status: Status) -> str:
+def _note(given: Solution, result: Solution, search: Search, stop: Status | None) -> str:
     change = f", from {given.gap:.2%}" if given.gap > result.gap else ""
     design = "; a better design was found" if result.value != given.value else ""
     summary = f"{_NOTE}the gap is {result.gap:.2%} after {search.examined} nodes{change}{design}."
-    if status is Status.OPTIMAL:
+    if result.gap <= search.gap:
         return summary
     causes = list(search.relaxation.looseness)
-    if not search.is_finished:
-        causes.insert(0, "the interrupt" if status is Status.INTERRUPTED else "the time_limit")
+    if stop:
+        causes.insert(0, "the interrupt" if stop is Status.INTERRUPTED else "the time_limit")
     return f"{summary} It is kept open by {'; '.join(causes) or 'the precision of the conic solver'}."
 
 
@@ -132,9 +139,8 @@ class _BestDesign:
     def improve(self, cell: Cell, start: Design | None) -> float:
         """Run the joint method under the cell's decisions. Gives the best score."""
         best = self.solution
-        options = vars(Case(self.instance, best.options, cell).options) | _STEPS_ELSEWHERE
-        remaining = max(self.monitor.deadline - time.perf_counter(), 0.0)
-        options |= {"method": "joint", "solver": "auto", "starts": 1, "time_limit": remaining}
+        options = vars(Case(self.instance, best.options, cell).options) | _ONE_JOINT_START
+        options["time_limit"] = max(self.monitor.deadline - time.perf_counter(), 0.0)
         try:
             with warnings.catch_warnings(action="ignore", category=HybridprecWarning):  # the solve has given them
                 found = solve(best.network, **options, start=start)
@@ -143,5 +149,7 @@ class _BestDesign:
         if self.instance.objective.value(found.value) > self.score * (1 + feasibility.TOLERANCE / 10):
             kept = {name: getattr(best, name) for name in ("options", "backend", "polish_gain")}
             history, iterations = np.append(best.history, found.value), best.iterations + found.iterations
-            self.solution = replace(found, **kept, history=history, iterations=iterations, status=_unproven(found.status))
+            self.solution = replace(
+                found, **kept, history=history, iterations=iterations, status=_unproven(found.status)
+            )
         return self.score

@@ -52,8 +52,15 @@ class Case:
         return {
             number: errh
             for number, errh in enumerate(self.instance.errhs)
-            if self.instance.hybrid and errh.power > 0 and not (errh.has_free_phases or isinstance(errh, HeldErrh))
+            if self.instance.hybrid
+            and errh.antennas > 1
+            and self._may_send[number]
+            and not (errh.has_free_phases or isinstance(errh, HeldErrh))
         }
+
+    @property
+    def _may_send(self) -> Array:
+        return np.asarray(self.instance.available.any(axis=0) | self.options.chooses_assignment)
 
     def splits(self, by_antenna: frozenset[int] = frozenset()) -> Iterator[Split]:
         """The open decisions that have few enough outcomes. The eRRHs `by_antenna` set one phase at a time."""

@@ -109,7 +109,7 @@ def solve_with_picos(programme: Programme, backend: Backend) -> tuple[Array | No
 
 
 def solve_compiled(programme: Programme, tolerance: float, deadline: float) -> tuple[Array | None, Multipliers | None]:
-    """As `solve_with_picos`, in the form that PICOS would hand to CVXOPT. Building that anew costs more than a solve."""
+    """As `solve_with_picos`, in the form that PICOS would hand to CVXOPT, which saves building it for each node."""
     rows, margins, matrices = programme
     stacked = np.vstack([rows, *(matrix.reshape(-1, rows.shape[1]) for matrix in matrices)])
     constants, slopes = stacked[:, 0].copy(), -stacked
@@ -129,7 +129,9 @@ def solve_compiled(programme: Programme, tolerance: float, deadline: float) -> t
     if result["z"] is None:
         return found, None
     duals = np.ravel(result["z"])
-    return found, Multipliers(duals[: len(rows)], [duals[at].reshape(each.shape[1:]) for at, _, each in equations.cones])
+    return found, Multipliers(
+        duals[: len(rows)], [duals[at].reshape(each.shape[1:]) for at, _, each in equations.cones]
+    )
 
 
 class _NewtonEquations:

@@ -17,9 +17,9 @@ from .cells import Cell, Interval, Split, beyond_chord, halves, narrower_arcs
 from .forms import Constraint, at_least_zero
 from .lifting import Lifting
 
-import os
-TUNE = lambda name, default: float(os.environ.get(name, default))
 _UNLIMITED = (0.0, math.inf)
+# Where a chain mixes several beams to please several files, narrowing their shares pays far better than its phases.
+_BLAME_ON_PHASES, _BLAME_ON_SHARES = 0.01, 0.1
 
 
 class Demand(NamedTuple):
@@ -38,7 +38,11 @@ class Family(Protocol):
 
 
 class Signals:
-    """Each user's SINR. Branches on the phase at which it hears its file, and on the logarithm of its disturbance."""
+    """Each user's SINR. Branches on the phase at which it hears its file, and on the logarithm of a rival power.
+
+    The rival is the disturbance. For a file that is quantized together with others it is all that the user hears, or
+    what the file's covariance has beyond its beam would count as quantization noise and disturb nobody.
+    """
 
     def __init__(self, lifting: Lifting) -> None:
         self.lifting = lifting
@@ -47,52 +51,61 @@ class Signals:
             for user, file in enumerate(lifting.file_of_user.tolist())
             if file in lifting.beams
         }
+        self.counts_signal = lifting.quantized[:, lifting.jointly_quantizing].any(axis=1)[lifting.file_of_user]
+        self.rivals = lifting.disturbances + self.counts_signal[:, None] * lifting.signals
 
     def constraints(self, cell: Cell, demand: Demand) -> Iterator[Constraint]:
         lifting, (sinrs, guesses) = self.lifting, demand
         yield at_least_zero(lifting.signals - sinrs[:, None] * lifting.disturbances, margin=sinrs * guesses)
-        for user, amplitude in self._served(sinrs):
-            low, high = cell.get(("disturbance", user), _UNLIMITED)
+        for user, amplitude, least in self._served(sinrs):
+            low, high = cell.get(("rival", user), _UNLIMITED)
             if high < math.inf:
-                yield at_least_zero(math.exp(high) * lifting.one - lifting.disturbances[user])
+                yield at_least_zero(math.exp(high) * lifting.one - self.rivals[user])
             if (arc := self._arc(cell, user)) is None:
                 continue
-            roots = np.array([self._root(cell, sinrs, user), math.exp(low / 2) * lifting.one][: 1 + (low > 0)])
-            margin = math.sqrt(sinrs[user] * guesses[user]) / 2
-            yield at_least_zero(beyond_chord(amplitude, arc, math.sqrt(sinrs[user]) * roots), margin=margin)
+            secant = self._secant(user, self._levels(cell, user, sinrs[user], least))
+            roots = np.array([secant, math.exp(low / 2) * lifting.one][: 1 + (low > 0)])
+            margin = math.sqrt(sinrs[user] * guesses[user]) / (2 * least)
+            yield at_least_zero(beyond_chord(amplitude, arc, math.sqrt(sinrs[user] / least) * roots), margin=margin)
             if arc[0] < arc[1]:
                 yield at_least_zero((amplitude * np.exp(-1j * arc[0])).imag, -(amplitude * np.exp(-1j * arc[1])).imag)
 
     def splits(self, cell: Cell, demand: Demand, point: Array) -> Iterator[Split]:
         sinrs, disturbances = demand
-        needed = sinrs * disturbances
-        claimed = ((self.lifting.signals @ point)[sinrs > 0] / needed[sinrs > 0]).min(initial=np.inf)
-        for user, amplitude in self._served(sinrs):
-            heard, arc = amplitude @ point, self._arc(cell, user)
-            shortfall = 1 - abs(heard) ** 2 / max(claimed * needed[user], 1e-300)
-            of_secant = 1 - (self._root(cell, sinrs, user) @ point) ** 2 / disturbances[user]
+        signals, needed = self.lifting.signals @ point, sinrs * disturbances
+        claimed = (signals[sinrs > 0] / needed[sinrs > 0]).min(initial=np.inf)
+        for user, amplitude, least in self._served(sinrs):
+            heard, arc, rival = amplitude @ point, self._arc(cell, user), max(self.rivals[user] @ point, 1.0)
+            likely = self._levels(cell, user, sinrs[user], least)
+            of_secant = 1 - (self._secant(user, likely) @ point) ** 2 / rival
             if arc is not None and of_secant >= math.sin((arc[1] - arc[0]) / 2) ** 2:
-                key, likely = ("disturbance", user), self._levels(cell, sinrs, user)
-                yield Split(TUNE("DI", 1) * of_secant, key, halves(cell.get(key, _UNLIMITED), math.log(disturbances[user]), likely))
+                parts = halves(cell.get(("rival", user), _UNLIMITED), math.log(rival), likely)
+                yield Split(of_secant * least, ("rival", user), parts)
             elif user not in self.lifting.pivots:
-                yield Split(shortfall, ("phase", user), narrower_arcs(arc, heard))
+                beyond_beam = self.counts_signal[user] * (signals[user] - abs(heard) ** 2)
+                reached = abs(heard) ** 2 / (needed[user] + sinrs[user] * beyond_beam)
+                yield Split(1 - reached / max(claimed, 1e-300), ("phase", user), narrower_arcs(arc, heard))
 
-    def _served(self, sinrs: Array) -> list[tuple[int, Array]]:
-        return [(user, amplitude) for user, amplitude in self.amplitudes.items() if sinrs[user] > 0]
+    def _served(self, sinrs: Array) -> Iterator[tuple[int, Array, float]]:
+        """Users with their amplitudes and their least rival. A signal is at least its rival times SINR / least."""
+        for user, amplitude in self.amplitudes.items():
+            if sinrs[user] > 0:
+                yield user, amplitude, 1 + sinrs[user] * self.counts_signal[user]
 
     def _arc(self, cell: Cell, user: int) -> Interval | None:
         return (0.0, 0.0) if user in self.lifting.pivots else cell.get(("phase", user))
 
-    def _levels(self, cell: Cell, sinrs: Array, user: int) -> Interval:
-        """The cell's range, up to the most disturbance at which the strongest signal has this SINR."""
-        low, high = cell.get(("disturbance", user), _UNLIMITED)
-        most = self.lifting.strongest[user] / sinrs[user] if self.lifting.disturbances[user, 1:].any() else 1.0
+    def _levels(self, cell: Cell, user: int, sinr: float, least: float) -> Interval:
+        """The cell's range, from the least rival up to the most that the strongest signal can outdo."""
+        low, high = cell.get(("rival", user), _UNLIMITED)
+        most = self.lifting.strongest[user] * least / sinr if self.rivals[user, 1:].any() else 1.0
+        low = min(max(low, math.log(least)), high)
         return low, max(low, min(high, math.log(max(most, 1.0))))
 
-    def _root(self, cell: Cell, sinrs: Array, user: int) -> Array:
-        """A form no larger than the root of the design's disturbance: the secant."""
-        low, high = np.exp(np.array(self._levels(cell, sinrs, user)) / 2)
-        return np.asarray((self.lifting.disturbances[user] + low * high * self.lifting.one) / (low + high))
+    def _secant(self, user: int, levels: Interval) -> Array:
+        """A form no larger than the root of the design's rival."""
+        low, high = np.exp(np.array(levels) / 2)
+        return np.asarray((self.rivals[user] + low * high * self.lifting.one) / (low + high))
 
 
 class Chain:
@@ -103,7 +116,6 @@ class Chain:
 
     def __init__(self, lifting: Lifting, errh: int, subarray: Array) -> None:
         basis, files = lifting.spaces[errh].basis[:, subarray], np.flatnonzero(lifting.instance.available[:, errh])
-        self.antennas = abs(basis).argmax(axis=0).tolist()
         self.name, self.basis = (errh, int(np.flatnonzero(basis[:, 0])[0])), basis
         self.blocks = np.array([lifting.own_block(file, errh)[np.ix_(subarray, subarray)] for file in files])
         self.channels = lifting.channels[:, lifting.places[errh]][:, subarray]
@@ -135,13 +147,18 @@ class Chain:
         first, second = sorted(np.unravel_index(abs(between).argmin(), between.shape))
         if first != second:
             key = ("antennas", *self.name, int(sent[first]), int(sent[second]))
-            yield Split((1.0 if len(corners) == 1 else TUNE("ARC", .01)) * mixed.max(), key, narrower_arcs(cell.get(key), between[first, second]))
+            yield Split(
+                (1.0 if len(corners) == 1 else _BLAME_ON_PHASES) * mixed.max(),
+                key,
+                narrower_arcs(cell.get(key), between[first, second]),
+            )
         for first, second in itertools.combinations(range(len(corners)), 2):
             ends = powers[[first, second]]
             unlike = self._heard(parts[first] / ends[0] - parts[second] / ends[1]) * ends.prod() / ends.sum()
             step = corners[first] - corners[second]
-            defect = abs(unlike * (worth @ step)).mean() + TUNE("LEN", .1) * mixed.mean() * (np.linalg.norm(np.sqrt(corners[first]) - np.sqrt(corners[second])))
-            weight, sides = np.clip(ends[0] / ends.sum(), TUNE("CLIP", .3), 1 - TUNE("CLIP", .3)), np.array([corners, corners])
+            length = math.dist(np.sqrt(corners[first]), np.sqrt(corners[second]))
+            defect = abs(unlike * (worth @ step)).mean() + _BLAME_ON_SHARES * mixed.mean() * length
+            weight, sides = np.clip(ends[0] / ends.sum(), 0.3, 0.7), np.array([corners, corners])
             sides[0, first] = sides[1, second] = corners[second] + weight * step
             yield Split(defect, ("shares", *self.name), list(sides))
 
@@ -166,7 +183,8 @@ class Loads:
         (low, high), loads, one = self._ranges(cell), self.lifting.loads[self.errh], self.lifting.one
         yield at_least_zero(loads - low[:, None] * one, high[:, None] * one - loads)
         if any(key in cell for key in self.keys):
-            yield from (Constraint(math.expm1(most) * mask - block) for most, mask, block in zip(high, self.masks, self.blocks))
+            for most, mask, block in zip(high, self.masks, self.blocks):
+                yield Constraint(math.expm1(most) * mask - block)
 
     def splits(self, cell: Cell, demand: Demand, point: Array) -> Iterator[Split]:
         lifting, place = self.lifting, self.lifting.places[self.errh]
@@ -176,11 +194,12 @@ class Loads:
         own = lifting.channels[:, place]
         across = np.vecdot(lifting.channels, own @ shared[place]) - np.vecdot(own, own @ shared[place, place])
         cancelled = abs(2 * across.real / demand.disturbances).mean()
-        for key, block, mask, load, *likely in zip(self.keys, self.blocks, self.masks, lifting.loads[self.errh] @ point, *self._ranges(cell)):
+        loads = lifting.loads[self.errh] @ point
+        for key, block, mask, load, low, high in zip(self.keys, self.blocks, self.masks, loads, *self._ranges(cell)):
             ratios = np.linalg.eigvals(np.linalg.pinv(mask @ point, hermitian=True) @ (block @ point)).real
-            needed = min(math.log1p(max(ratios.max(), 0.0)), likely[1])
-            parts = halves(cell.get(key, _UNLIMITED), (load + needed) / 2, tuple(likely))
-            yield Split(TUNE("LD", 1) * cancelled * min(needed - load, 3.0), key, parts)
+            needed = min(math.log1p(max(ratios.max(), 0.0)), high)
+            parts = halves(cell.get(key, _UNLIMITED), (load + needed) / 2, (low, high))
+            yield Split(cancelled * min(needed - load, 3.0), key, parts)
 
     def _ranges(self, cell: Cell) -> tuple[Array, Array]:
         """Each file has at most what the others leave."""

@@ -19,7 +19,9 @@ def variable_count(instance: Instance, spaces: list[Space]) -> int:
     """At least as many as a `Lifting` has."""
     sizes = np.array([space.basis.shape[1] for space in spaces])
     quantized = instance.quantized.sum(axis=0)
-    return int(((instance.available @ sizes + 1) ** 2).sum() + (sizes**2 + quantized * (quantized + 1)).sum()) + len(instance.files)
+    return int(((instance.available @ sizes + 1) ** 2).sum() + (sizes**2 + quantized * (quantized + 1)).sum()) + len(
+        instance.files
+    )
 
 
 class Lifting:
@@ -30,6 +32,9 @@ class Lifting:
         beams: by file, (coordinate, term) for w itself, where a family needs it. Its `pivots` user hears it at phase 0.
         noises: by eRRH, the covariance of its quantization noise.
         signals, disturbances: (user, term): the power of the user's own file, and of all else with the thermal noise.
+        loads, error_factors: by eRRH that quantizes files together: the nats that each takes, and the triangular L with
+            L diag(L)^-1 L^H the covariance of the errors in estimating their symbols from what it sends.
+        leverages: (file, term), for w^H X^+ w with X the covariance of all that is sent, if files outnumber RF chains.
         constraints: those that hold at any rates, in any cell.
     """
 
@@ -79,6 +84,7 @@ class Lifting:
         self.beams: dict[int, Array] = {}
         self.noises: dict[int, Array] = {}
         self.loads: dict[int, Array] = {}
+        self.error_factors: dict[int, Array] = {}
         self.leverages = variables.real(len(self.instance.files) * int(self.ranks.sum() < len(self.instance.files)))
         for file in range(len(self.instance.files)):
             self._declare_file(file, variables)
@@ -122,7 +128,7 @@ class Lifting:
         beams = np.stack([self.beams[file][self.places[errh]] for file in files], axis=1)
         errors, loads = variables.real(len(files)), variables.real(len(files)) * nats
         self.loads[errh] = loads
-        factor = variables.lower_triangle(len(files)) + diagonal_form(errors)
+        factor = self.error_factors[errh] = variables.lower_triangle(len(files)) + diagonal_form(errors)
         zeros = np.zeros_like(beams)
         estimation = [
             [signal + self.noises[errh], beams, zeros],

@@ -28,6 +28,8 @@ from .spaces import Space, digital_space, has_own_antennas, span_of, subarray_sp
 
 # A relaxation of this size takes about a second.
 _MOST_VARIABLES = 1000
+_MOST_BITS_BY_ANTENNA = 8
+_ROOM = 1 + 1e-9  # for rounding, where a rate target equals a limit
 
 
 class Verdict(NamedTuple):
@@ -83,22 +85,24 @@ class Semidefinite:
             self.steered = frozenset()
         self.fits = self._size(root) <= _MOST_VARIABLES
         self.by_antenna = frozenset(
-            errh for errh in self.steered if instance.errhs[errh].rf_chains == 1 and instance.errhs[errh].phase_bits
+            number
+            for number, errh in root.discrete.items()
+            if number in self.steered and errh.rf_chains == 1 and 0 < (errh.phase_bits or 0) <= _MOST_BITS_BY_ANTENNA
         )
-        self.looseness = [*self._left_out(root), *root.too_many(self.by_antenna)]
+        self.looseness = [*self._left_out(), *root.too_many(self.by_antenna)]
         self._case = functools.lru_cache(16)(lambda decided: Case(instance, options, dict(decided)))
         self._lifted = functools.lru_cache(16)(self._lift)
 
     def examine(self, cell: Cell, level: float, disturbances: Array | None) -> Verdict:
         case = self._case(frozenset(decisions_in(cell).items()))
         rates = self.rates_at(level)
-        spare = case.instance.fronthaul - rates @ case.instance.hard
-        if (spare < 0).any() or (rates > _open(case).rate_caps).any():
+        spare = case.instance.fronthaul * _ROOM - rates @ case.instance.hard
+        if (spare < 0).any() or (rates > _open(case).rate_caps * _ROOM).any():
             return Verdict(level, 0.0)
         lifting, families = self.lifted(case, spare)
         sinrs = np.expm1(np.minimum(rates[self.file_of_user] * math.log(2), 700.0))
         demand = Demand(sinrs, np.ones(len(sinrs)) if disturbances is None else disturbances)
-        if (sinrs > lifting.strongest * (1 + 1e-9)).any():
+        if (sinrs > lifting.strongest * _ROOM).any():
             return Verdict(level, 0.0)
         is_refuted, point, margin = answer_for(self.constraints(lifting, families, cell, level, demand), self.backend)
         bound, splits = level if is_refuted else math.inf, list(case.splits(self.by_antenna))
@@ -108,7 +112,9 @@ class Semidefinite:
         splits += [split for family in families for split in family.splits(cell, found, point)]
         gain = 1 + margin * float(np.mean(demand.disturbances / found.disturbances))
         split = max(splits, key=lambda split: split.defect, default=None)
-        return Verdict(bound, self._level_after(level, rates, gain), split, found.disturbances, self._start(lifting, point))
+        return Verdict(
+            bound, self._level_after(level, rates, gain), split, found.disturbances, self._start(lifting, point)
+        )
 
     def rates_at(self, level: float) -> Array:
         """[file]: what each must get for this score, and for the rate targets."""
@@ -163,15 +169,17 @@ class Semidefinite:
                 digital[errh.name][subfile] = math.sqrt(errh.power) * space.basis @ beam[place, None]
         return Design(digital=digital)
 
-    def _left_out(self, root: Case) -> Iterator[str]:
+    def _left_out(self) -> Iterator[str]:
         instance = self.instance
         for number, errh in enumerate(instance.errhs):
             is_free = instance.hybrid and errh.has_free_phases and errh.rf_chains < errh.antennas
             if is_free and number not in self.steered:
                 yield f"the rf_chains of eRRH {errh.name!r}, which the relaxation takes as fully digital"
-        yield from (f"the at_least limit {each.name!r}, which is left out" for each in instance.limits if not each.is_ceiling)
-        together = [errh for errh, files in enumerate(instance.quantized.T) if files.sum() > 1 and instance.chains(errh) > 1]
-        if together and len(instance.errhs) > 1:
+        for limit in instance.limits:
+            if not limit.is_ceiling:
+                yield f"the at_least limit {limit.name!r}, which the relaxation leaves out"
+        chains = np.array([instance.chains(errh) for errh in range(len(instance.errhs))])
+        if len(chains) > 1 and (np.minimum(instance.quantized.sum(axis=0), chains) > 1).any():
             yield "files quantized together, for which the relaxation lets the eRRHs' noises cancel"
 
 

@@ -71,7 +71,7 @@ class Search:
             self._settle(node)
         else:
             self._refute(node)
-        self.bound = min(self.bound, max(self._top, self.unsplittable, self.score))
+        self.bound = min(self.bound, max(self._top, self.unsplittable))
 
     @property
     def _top(self) -> float:
