@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ....model.feasibility import COVARIANCE_FLOOR
 from ....support.values import Array
 from .hessian import Hessian
 from .model import Model, Step, first_multipliers
@@ -14,6 +15,7 @@ from .system import Indefinite
 
 # Of the logarithm of the score.
 _ROUNDING = 1e-14
+_MOST_SLACK = 1e-3  # priced; farther from its binding constraints, a point's merit means little
 _FIRST_DAMPING, _MOST_DAMPING, _FIRST_RADIUS = 1e-3, 1e6, 0.2
 # Corrections are damped more, and so leave the valley's own directions alone.
 _CORRECTION_DAMPING, _LEAST_CORRECTION_DAMPING = 100.0, 2e-3
@@ -33,9 +35,14 @@ class Ascent:
         self, point: Point, tolerance: float, count: Callable[[Point], None], check: Callable[[], None]
     ) -> None:
         self.point, self.multipliers = point, first_multipliers(point)
-        self.tolerance, self.count, self.check = max(tolerance, 10 * _ROUNDING), count, check
+        self.asked, self.count, self.check = tolerance, count, check
         self.hessian = Hessian(point.chart.places)
         self.damping, self.radius = _FIRST_DAMPING, _FIRST_RADIUS
+
+    @property
+    def tolerance(self) -> float:
+        """What was asked for, or else what the matrices can hold. Merging chains need ever larger weights."""
+        return max(self.asked, 10 * _ROUNDING, COVARIANCE_FLOOR * self.point.chart.largest_energy)
 
     def run(self) -> bool:
         """Go on until the model promises less than the tolerance, and say so; or until the steps get nowhere."""
@@ -83,7 +90,8 @@ class Ascent:
             trial = self._moved(self.point, share * step.direction)
             point, last, corrections = self._corrected(careful, trial, step.multipliers, 0.1 * expected)
             achieved = (last.merit - step.merit + _ROUNDING) / expected
-            if achieved > 0 and last.promise < step.promise + _ROUNDING:
+            is_settled = last.multipliers @ abs(point.slacks) < _MOST_SLACK and last.promise < step.promise + _ROUNDING
+            if achieved > 0 and is_settled:
                 break
             share *= 0.4
             self.radius = share * length

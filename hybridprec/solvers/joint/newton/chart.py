@@ -51,7 +51,7 @@ class Chart:
             self.to_chains = self.inverse @ origin.span
         self.span = self.analog @ self.to_chains
         energies = np.tensordot(layout.shares, np.vecdot(signals.digital, signals.digital).real, 1) / level
-        errhs, _, chains = places.of_shifter
+        self.largest_energy, (errhs, _, chains) = float(energies.max()), places.of_shifter
         self.scales = np.empty(layout.variables)
         self.scales[: places.shifters] = (energies[errhs, chains] + _LEAST_CHAIN_SHARE / self.analog.shape[1]) ** -0.5
         self.scales[places.shifters : layout.phases] = layout.rx**0.5
