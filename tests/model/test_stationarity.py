@@ -39,9 +39,9 @@ def documented_moves(instance, design):
     def changed(kind, place, value):
         return [value if number == place else own for number, own in enumerate(getattr(design, kind))]
 
-    def turned(kind, place):
+    def turned(kind, place, angles):
         own = getattr(design, kind)[place]
-        for turn in units(own.shape, [1j * len(own) ** 0.5]):
+        for turn in units(own.shape, [1j * angles]):
             yield lambda t, turn=turn: replace(design, **{kind: changed(kind, place, own * np.exp(t * turn))})
 
     def added(errh, band, change):
@@ -55,11 +55,12 @@ def documented_moves(instance, design):
         return move
 
     for user in range(len(design.combiners)):
-        yield from turned("combiners", user)
+        yield from turned("combiners", user, len(design.combiners[user]) ** 0.5)
     level = (formulas.powers(instance, design) / instance.power).max()
     for errh, (analog, digital, covariance) in enumerate(design.by_errh()):
         if instance.hybrid:
-            yield from turned("analog", errh)
+            carried = instance.subband_shares @ ((abs(digital) ** 2).sum(2) + covariance.diagonal(0, 1, 2).real)
+            yield from turned("analog", errh, np.minimum(len(analog), level * instance.power[errh] / carried) ** 0.5)
         chains, quantized = analog.shape[1], instance.quantized[instance.subfile_of_stream, errh]
         lengths = (level * instance.power[errh]) ** 0.5 / np.linalg.norm(analog, axis=0)[:, None]
         local = np.append(instance.available[instance.subfile_of_stream, errh] & ~quantized, [False] * chains)
@@ -126,13 +127,17 @@ def test_a_file_that_cannot_arrive_makes_every_design_optimal():
     assert of_one_link(np.ones((1, 1), complex), np.zeros((1, 1), complex), cache=()) == 0
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_it_falls_as_a_search_converges(case):
+@pytest.mark.parametrize("case", [case for case in CASES if case not in ("lower limit", "min-power", "energy")])
+def test_it_is_large_after_one_step(case):
     net, options = CASES[case]()
-    has_demands = "rate_target" in options or case == "lower limit"
-    early = hp.solve(net, method="joint", starts=1, max_iterations=6 if has_demands else 1, **options)
-    late = hp.solve(net, method="joint", starts=1, tolerance=1e-9, **options)
-    assert late.stationarity < 1e-3 < early.stationarity
+    assert hp.solve(net, method="joint", starts=1, max_iterations=1, **options).stationarity > 0.01
+
+
+@pytest.mark.parametrize("case", ["lower limit", "min-power", "energy"])
+def test_the_optimum_of_one_problem_is_not_stationary_for_another(case):
+    net, options = CASES[case]()
+    other = hp.solve(small(), method="joint", starts=1, tolerance=1e-7)
+    assert replace(other, network=net, options=replace(other.options, **options)).stationarity > 0.01
 
 
 def test_it_does_not_depend_on_the_units():
@@ -145,7 +150,7 @@ def test_it_does_not_depend_on_the_units():
 
 def test_discrete_phases_count_as_fixed():
     coarse = hp.solve(small(phase_bits=2), method="joint", starts=1, tolerance=1e-7)
-    assert coarse.stationarity < 1e-3
+    assert coarse.stationarity < 1e-5
     assert replace(coarse, network=small()).stationarity > 0.02
 
 

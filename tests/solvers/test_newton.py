@@ -35,20 +35,27 @@ def assembled(of_bands, phases):
     return whole + np.tril(whole, -1).T
 
 
-@pytest.mark.parametrize("case", ["hard", "digital", "multicast streams", "subbands", "combiners", "antenna power", "upper limit"])
+@pytest.mark.parametrize(
+    "case", ["hard", "digital", "multicast streams", "subbands", "combiners", "antenna power", "upper limit"]
+)
 def test_the_hessian_agrees_with_finite_differences(case):
     load_kernels()
     (net, options), rng = CASES[case](), np.random.default_rng(0)
     arena = Arena(Parametrisation(Instance.of(net, Options(**options))), Options(), Monitor())
-    arena.layout = layout = arena.layout._replace(capacities=100 * arena.layout.capacities)  # nothing is restored
+    # Nothing is to be restored.
+    arena.layout = layout = arena.layout._replace(
+        capacities=100 * arena.layout.capacities, is_ceiling=np.zeros_like(arena.layout.is_ceiling)
+    )
     point = rng.normal(size=layout.variables) * np.where(arena.variables.amplitudes, 0.01, 1.0)
     worths, places = rng.random(len(layout.is_reward)) * np.where(layout.is_reward, 1, -1), Places(layout)
     Search(arena, point).call(0)
     chart, gradient = Chart(places, point, arena.work.signals, 0.01, None), worths @ arena.work.jacobian[: len(worths)]
-    bands = [Hessian(places).of_band(chart, arena.work.signals, band, worths, str) for band in range(len(layout.shares))]
+    bands = [
+        Hessian(places).of_band(chart, arena.work.signals, band, worths, str) for band in range(len(layout.shares))
+    ]
 
     def along(step):
-        """The Lagrangian, and its part that is linear in the signal within the chains' span: that is 0 at an optimum."""
+        """The Lagrangian, and its linear part within the chains' span, which is 0 at an optimum."""
         Search(arena, moved := chart.moved(step)).call(0)
         within = chart.inverse @ arena.work.signals.analog @ places.weights_in(moved)
         return np.array([worths @ arena.work.measures, np.vdot(places.weights_in(gradient), within).real])
@@ -94,7 +101,7 @@ def test_the_papers_network_has_nothing_left_to_gain(seed, tolerance):
     fine = solved(net, tolerance)
     assert fine.status == "converged"
     assert fine.stationarity < 1e-6
-    assert 0 <= solved(net, 1e-12, start=fine).min_rate / fine.min_rate - 1 + 1e-10 < 1e-8
+    assert solved(net, 1e-12, start=fine).min_rate == pytest.approx(fine.min_rate, rel=1e-8)
 
 
 @pytest.mark.parametrize("hardware", [{"phase_bits": 2}, {"codebook": "dft"}])

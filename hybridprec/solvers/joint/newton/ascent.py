@@ -6,7 +6,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ....model.feasibility import COVARIANCE_FLOOR
 from ....support.values import Array
 from .hessian import Hessian
 from .model import Model, Step, first_multipliers
@@ -15,11 +14,16 @@ from .system import Indefinite
 
 # Of the logarithm of the score.
 _ROUNDING = 1e-14
-_MOST_SLACK = 1e-3  # priced; farther from its binding constraints, a point's merit means little
-_FIRST_DAMPING, _MOST_DAMPING, _FIRST_RADIUS = 1e-3, 1e6, 0.2
+# Priced, like the merit. Farther than this from its binding constraints, a point's merit means little.
+_MOST_SLACK = 1e-3
+_FIRST_DAMPING, _DAMPING_RISE, _MOST_DAMPING = 1e-3, 4.0, 1e6
+_FIRST_RADIUS, _GROWTH, _BACKTRACK, _MOST_ATTEMPTS = 0.2, 1.5, 0.4, 4
 # Corrections are damped more, and so leave the valley's own directions alone.
-_CORRECTION_DAMPING, _LEAST_CORRECTION_DAMPING = 100.0, 2e-3
-_MOST_CORRECTIONS, _MOST_ATTEMPTS = 10, 4
+_CORRECTION_DAMPING, _LEAST_CORRECTION_DAMPING = 500.0, 1e-2
+# They are done at this share of the step's promise, and with a gradient of this share of the damping.
+_SETTLED, _FLAT = 0.1, 0.3
+# They are given up after so many, or when one leaves this multiple of the least promise so far.
+_MOST_CORRECTIONS, _SLOW, _DIVERGING = 10, 0.8, 30.0
 _WINDOW = 6
 
 
@@ -42,13 +46,13 @@ class Ascent:
     @property
     def tolerance(self) -> float:
         """What was asked for, or else what the matrices can hold. Merging chains need ever larger weights."""
-        return max(self.asked, 10 * _ROUNDING, COVARIANCE_FLOOR * self.point.chart.largest_energy)
+        return max(self.asked, 10 * _ROUNDING * max(self.point.chart.largest_energy, 1.0), self.point.floor_cost / 20)
 
     def run(self) -> bool:
         """Go on until the model promises less than the tolerance, and say so; or until the steps get nowhere."""
         merits: list[float] = []
         while self.damping < _MOST_DAMPING:
-            self.point = self.point.recentred()
+            self.point = self.point.recentred(self.multipliers)
             model, careful = self._models()
             step = model.step(self.point, self.multipliers)
             merits.append(step.merit)
@@ -73,7 +77,7 @@ class Ascent:
             try:
                 model = Model(self.point, self.multipliers, of_bands, self.damping)
             except Indefinite:
-                self.damping *= 4
+                self.damping *= _DAMPING_RISE
                 self.check()
                 if self.damping > _MOST_DAMPING:
                     raise
@@ -82,30 +86,31 @@ class Ascent:
                 return model, Model(self.point, self.multipliers, of_bands, damping)
 
     def _advance(self, step: Step, careful: Model) -> None:
-        """Take as much of the step as can be corrected, and set the damping so that the next one is about as long."""
+        """Take as much of the step as can be corrected, and set the damping so that the next one fits the radius."""
         length = float(np.linalg.norm(step.direction))
-        share = self.radius / max(length, self.radius)
-        for attempt in range(_MOST_ATTEMPTS):
+        first = share = self.radius / max(length, self.radius)
+        for _ in range(_MOST_ATTEMPTS):
             expected = step.promise * share * (2 - share) + _ROUNDING
             trial = self._moved(self.point, share * step.direction)
-            point, last, corrections = self._corrected(careful, trial, step.multipliers, 0.1 * expected)
-            achieved = (last.merit - step.merit + _ROUNDING) / expected
-            is_settled = last.multipliers @ abs(point.slacks) < _MOST_SLACK and last.promise < step.promise + _ROUNDING
-            if achieved > 0 and is_settled:
+            point, last, corrections = self._corrected(careful, trial, step.multipliers, _SETTLED * expected)
+            achieved, slack = (last.merit - step.merit + _ROUNDING) / expected, last.multipliers @ abs(point.slacks)
+            if achieved > 0 and last.promise < step.promise + _ROUNDING and slack < _MOST_SLACK:
                 break
-            share *= 0.4
+            share *= _BACKTRACK
             self.radius = share * length
         else:
-            self.damping, self.radius = 30 * self.damping, _FIRST_RADIUS
+            self.damping, self.radius = _DAMPING_RISE**2 * self.damping, _FIRST_RADIUS
             return
         self.point, self.multipliers = point, last.multipliers
-        is_easy = achieved > 0.5 and last.promise < 0.1 * expected and corrections < _MOST_CORRECTIONS - 2
-        if is_easy and attempt == 0 and share * length > self.radius / 2:
-            self.radius *= 1.5
+        is_easy = achieved > 0.5 and last.promise < _SETTLED * expected and corrections < _MOST_CORRECTIONS - 2
+        if is_easy and share == first and length > self.radius / 2:
+            self.radius *= _GROWTH
         elif achieved < 0.3:
-            self.radius = 0.7 * share * length
-        change = min(max(0.7 * length / max(self.radius, 1e-300), 0.1), 2.0)
-        self.damping = max(self.damping * change, 10 * self.tolerance)
+            self.radius = share * length / _GROWTH
+        # Along a valley, a step's length falls about as its damping rises.
+        change = min(max(length / (_GROWTH * self.radius + 1e-300), 0.1), 2.0)
+        # The Hessian leaves out the curvature of the floor's cost.
+        self.damping = max(self.damping * change, 10 * self.tolerance, 8 * point.floor_cost)
 
     def _corrected(self, model: Model, point: Point, multipliers: Array, enough: float) -> tuple[Point, Step, int]:
         """The point after steps in one model, with Anderson's mixing; the step from it; and how many were taken.
@@ -114,15 +119,15 @@ class Ascent:
         """
         steps, aims, position = [model.step(point, multipliers)], [], np.zeros(model.normals.shape[1])
         best, least = point, steps[0]
-        while len(aims) < _MOST_CORRECTIONS and (least.promise > enough or least.slope > 0.3 * self.damping):
+        while len(aims) < _MOST_CORRECTIONS and (least.promise > enough or least.slope > _FLAT * self.damping):
             aims.append(position + steps[-1].direction)
             mixed = _mixed(steps, aims)
             point, position = self._moved(point, mixed - position), mixed
             steps.append(step := model.step(point, steps[-1].multipliers))
-            is_slow = step.promise > 0.8 * least.promise and step.slope > 0.8 * least.slope
+            is_slow = step.promise > _SLOW * least.promise and step.slope > _SLOW * least.slope
             if step.promise * step.slope < least.promise * least.slope:
                 best, least = point, step
-            if not step.promise < 30 * least.promise or (is_slow and len(aims) > 1):
+            if not step.promise < _DIVERGING * least.promise or (is_slow and len(aims) > 1):
                 break
         return best, least, len(aims)
 

@@ -10,8 +10,8 @@ from ....model.formulas import adjoint
 from ....support.values import Array
 from ..kernels.structures import LEAST_DISTORTION, Signals
 from .chart import Chart, Tangents
-from .places import Places
 from .listeners import Listeners
+from .places import Places
 
 
 class Hessian:

@@ -66,7 +66,7 @@ class Listeners:
     def add(
         self, result: Array, chart: Chart, tangents: Tangents, signals: Signals, at: tuple[int, int], worths: Array
     ) -> Array:
-        """Add to the lower triangle for one (band, draw), and return the [eRRH, tx, column] gradient in what is sent."""
+        """Add one (band, draw) to the lower triangle, and return the [eRRH, tx, column] gradient in what is sent."""
         layout, (band, draw), terms = self.places.layout, at, len(self.users)
         weights = worths[layout.measure_of_term] / len(layout.links)
         sent, tangents = signals.sent[band] @ self.heard_as, tangents._replace(right=tangents.right @ self.heard_as)

@@ -40,6 +40,9 @@ class Places:
         self.weights = np.flatnonzero(left < tx + chains)
         slot = np.where(right < columns, right, right - columns - chains + layout.streams)
         self.of_weight = tuple(each[self.weights] for each in (errh, left - tx, slot))
+        # Likewise the quantizers' entries, [eRRH, dimension, column].
+        self.entries = np.flatnonzero(left >= tx + chains)
+        self.of_entry = tuple(each[self.entries] for each in (errh, left - tx - chains, right))
         self.weights_shape = (errhs, chains, columns)
 
     def _put(self, at: int, errh: int, lefts: Array, right: int, units: tuple[complex, ...] = (1, 1j)) -> None:

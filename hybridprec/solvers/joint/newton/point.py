@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from functools import cached_property
 
 import numpy as np
 
+from ....model.feasibility import COVARIANCE_FLOOR
+from ....model.formulas import adjoint
 from ....support.values import Array
-from ..kernels.structures import Programme
+from ..kernels.structures import Programme, Signals
 from ..search import Arena, Search
 from .chart import Chart
 from .places import Places
@@ -21,28 +22,31 @@ class Point:
 
     Args:
         targets: the subfile rates in nats; and the factors, which are otherwise worked out from them.
-        origin: a point nearby whose axes this one's follow.
+        origin: a point nearby, whose axes and prices this one keeps; or else [row] multipliers, to set prices by.
     """
 
-    def __init__(self, arena: Arena, places: Places, variables: Array, targets: Array, origin: Point | None) -> None:
+    def __init__(self, arena: Arena, places: Places, variables: Array, targets: Array, origin: Point | Array) -> None:
         programme, layout, work = arena.goal.programme, arena.layout, arena.work
         self.arena, self.search = arena, Search(arena, variables, arena.goal)
         self.search.call(0)
+        near = origin if isinstance(origin, Point) else None
         self.jacobian = work.jacobian[: len(work.measures)].copy()
         level = work.measures[layout.first_power :][: len(layout.power_limits)].max()
-        self.chart: Chart = Chart(places, self.search.state.point, work.signals, level, origin and origin.chart)
+        self.chart: Chart = Chart(places, self.search.state.point, work.signals, level, near and near.chart)
         fixed, rates = programme.on_measures @ work.measures + programme.offsets, targets[: len(programme.caps)]
         self.targets = targets if len(targets) > len(rates) else _with_factors(programme, fixed, rates)
         self.factors, self.slacks = self.targets[len(rates) :], fixed + programme.on_targets @ self.targets
-        self.units: Array = origin.units if origin else np.append(np.full(len(rates), rates.max()), self.factors)
-        self.gain = float(programme.exponents @ np.log(self.factors)) if self.factors.min() > 0 else -math.inf
+        self.units: Array = near.units if near else np.append(np.full(len(rates), rates.max()), self.factors)
+        self.floor_prices: Array = origin.floor_prices if isinstance(origin, Point) else _floor_prices(arena, origin)
+        self.floor_cost, self._floor_slopes = _floor_cost(places, work.signals, self.floor_prices)
+        self.gain = float(programme.exponents @ np.log(self.factors)) - self.floor_cost
 
     def gradient(self, multipliers: Array) -> Array:
         """[coordinate]: of the Lagrangian, which is `gain + multipliers @ slacks`."""
         programme = self.arena.goal.programme
         of_targets = multipliers @ programme.on_targets
         of_targets[len(programme.caps) :] += programme.exponents / self.factors
-        of_chart = self.chart.slopes((multipliers @ programme.on_measures @ self.jacobian)[None])
+        of_chart = self.chart.slopes((multipliers @ programme.on_measures @ self.jacobian - self._floor_slopes)[None])
         return np.append(of_targets * self.units, of_chart)
 
     @cached_property
@@ -56,12 +60,35 @@ class Point:
         targets = self.targets + self.units * direction[:count]
         return Point(self.arena, self.chart.places, self.chart.moved(direction[count:]), targets, origin)
 
-    def recentred(self) -> Point:
+    def recentred(self, multipliers: Array) -> Point:
         """The same point with axes of its own, and in the arena's workspace again."""
-        return Point(self.arena, self.chart.places, self.chart.point, self.targets, None)
+        return Point(self.arena, self.chart.places, self.chart.point, self.targets, multipliers)
 
 
 def _with_factors(programme: Programme, fixed: Array, rates: Array) -> Array:
     slacks = fixed + programme.on_targets[:, : len(rates)] @ rates
     worst = [slacks[programme.factor_of_row == factor].min() for factor in range(len(programme.exponents))]
     return np.append(rates, np.sign(programme.exponents) * worst)
+
+
+def _floor_prices(arena: Arena, multipliers: Array) -> Array:
+    """[eRRH]: what the covariance floor will cost the returned design, for each unit of the trace of Omega.
+
+    The kernels do not see that floor. It grows with the weights, and so decides how far two chains should merge.
+    """
+    layout, worths = arena.layout, abs(multipliers @ arena.goal.programme.on_measures)
+    at_chains = arena.work.signals.at_chains
+    leaks = np.vecdot(at_chains, at_chains).real.reshape(len(at_chains), len(layout.links), -1).mean(axis=1)
+    return np.asarray(COVARIANCE_FLOOR * leaks @ worths[layout.measure_of_term])
+
+
+def _floor_cost(places: Places, signals: Signals, prices: Array) -> tuple[float, Array]:
+    """The cost, and its [variable] gradient."""
+    layout, mixers = places.layout, signals.mixers
+    noise = signals.digital * (np.arange(signals.digital.shape[3]) >= layout.streams)
+    in_noise, slopes = 2 * np.outer(layout.shares, prices)[..., None, None] * noise, np.zeros(layout.variables)
+    in_weights = np.zeros_like(noise)
+    in_weights[..., layout.streams :] = in_noise @ adjoint(signals.entries[:, :, : mixers.shape[3]])
+    places.set_weights(slopes, in_weights)
+    places.bands(slopes)[:, places.entries] = (adjoint(mixers) @ in_noise)[:, *places.of_entry]
+    return float(np.vdot(in_noise, noise).real) / 2, slopes
