@@ -54,7 +54,8 @@ class Lifted:
             digital = 10 * rayleigh([seed, number, 1], 1, chains, len(instance.files))
             remote = digital * instance.quantized[:, number] * abs(rayleigh([seed, number, 2], len(instance.files)))
             design.digital.append(digital)
-            design.quantization.append(1e-3 * remote @ formulas.adjoint(remote))
+            white = 1e-3 * np.eye(chains) * (number in self.lifting.loads)
+            design.quantization.append(1e-3 * remote @ formulas.adjoint(remote) + white)
         return feasibility.restored(instance, design)
 
     def _point(self):
@@ -64,7 +65,7 @@ class Lifted:
             known += [(lifting.beams[file], beam)] if file in lifting.beams else []
         for errh in lifting.loads:
             remote = self.own_beams[errh][:, self.instance.quantized[:, errh]]
-            information = remote.conj().T @ np.linalg.pinv(self.noises[errh], rtol=1e-13) @ remote
+            information = remote.conj().T @ np.linalg.pinv(self.noises[errh]) @ remote
             root = np.linalg.cholesky(np.linalg.inv(np.eye(len(information)) + information))
             self.loads[errh] = -2 * np.log(root.diagonal().real)
             known += [(lifting.noises[errh], self.noises[errh]), (lifting.loads[errh], self.loads[errh])]
