@@ -205,14 +205,14 @@ def test_limits_return_a_feasible_design_and_say_so(capsys):
 
 
 def test_ctrl_c_between_starts_keeps_the_design(monkeypatch):
-    usual = method.channel_start
+    usual = method.later_start
 
     def interrupting(instance, rng, number):
-        if number == 4:
+        if number == 2:
             signal.raise_signal(signal.SIGINT)
         return usual(instance, rng, number)
 
-    monkeypatch.setattr(method, "channel_start", interrupting)
+    monkeypatch.setattr(method, "later_start", interrupting)
     net, previous = hp.random_network(1), signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(hp.Interrupted) as caught:

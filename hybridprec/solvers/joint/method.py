@@ -19,7 +19,7 @@ from .moves import Moves
 from .race import HEAT_SIZE, Start, bar_of, is_decided, race
 from .row_space import RowSpace
 from .search import Arena, Search
-from .starts import channel_start, even_start, random_start, zero_forcing_start
+from .starts import channel_start, even_start, later_start, zero_forcing_start
 
 _USUAL_STARTS = 8
 # Past this many rate constraints times phases, a start takes minutes, and the default is one.
@@ -53,7 +53,7 @@ def _best_of_starts(
         best = race(arena, Moves(best, rng).nudges(), best)
     if numbers := range(not warm, fresh):
         bar = bar_of(best)
-        best = race(arena, (_later_start(instance, rng, number) for number in numbers), best)
+        best = race(arena, (later_start(instance, rng, number) for number in numbers), best)
         best = _improved(arena, best, rng, _is_scarce(instance) or best.score > bar)
     return arena.result(best)
 
@@ -66,12 +66,6 @@ def _first_starts(instance: Instance, rng: np.random.Generator) -> list[Start]:
     if not _is_scarce(instance):
         return [Start(channel_start(instance, rng, 0))]
     return [even_start(instance, rng, 0, climbs=number % 2 == 1) for number in range(_AIMS_IF_SCARCE)]
-
-
-def _later_start(instance: Instance, rng: np.random.Generator, number: int) -> Start:
-    if number % 2:
-        return even_start(instance, rng, number - 1, climbs=number % 8 != 3)
-    return Start(random_start(instance, rng) if number % 4 == 2 else channel_start(instance, rng, number))
 
 
 def _improved(arena: Arena, best: Search, rng: np.random.Generator, is_rugged: bool) -> Search:

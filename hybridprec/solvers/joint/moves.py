@@ -15,7 +15,7 @@ from ...model.freezing import HeldErrh
 from ...support.values import Array
 from .layout import subfile_caps
 from .opening import split_forms
-from .race import Start
+from .race import Start, design_at
 from .search import Search
 from .starts import revived
 
@@ -36,8 +36,7 @@ class Moves:
         arena, self.rng = search.arena, rng
         self.instance = instance = arena.variables.instance
         self.subfiles, self.files = np.arange(len(instance.subfiles)), np.arange(len(instance.files))
-        Search(arena, search.state.best_point, search.goal).call(0)
-        self.design = arena.variables.precoders(arena.work.signals)
+        self.design = design_at(arena, search.state.best_point)
         self.rates, can_be_sent = search.state.best_targets[self.subfiles], subfile_caps(instance) > 0
         self.live = self.rates > _DEAD * self.rates.mean() * instance.parts
         self.dead = can_be_sent & ~self.live

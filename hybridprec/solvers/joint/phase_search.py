@@ -1,83 +1,109 @@
-"""Finite-resolution phase shifters: round a few phases at a time, and let all else make up for each error."""
+"""The search over phases that the hardware can set: a grid of `phase_bits`, or the beams of a codebook."""
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ...model import feasibility
+from ...model.design import Precoders
 from ...model.freezing import HeldErrh
 from ...model.options import Options
-from ...model.record import Status
 from ...support.values import Array
 from ..monitor import Monitor
 from ..result import Result
 from .layout import Parametrisation
-from .method import run_joint
+from .moves import Moves
+from .race import HEAT_SIZE, Start, bar_of, best_of, is_decided, race, settled
+from .rounding import Rounding
 from .search import Arena, Search
+from .starts import later_start, zero_forcing_start
 
 _FIRST_STAGES, _LATER_STAGES = 10, 3
-_STAGE_STEPS, _SETTLING_STEPS = 6, 15
-_ROUNDS, _FREED_SHARE = 16, 0.35
+_RELAXING_STEPS = 12
+_ROUNDS, _BRIEF_ROUNDS, _FREED_SHARE = 16, 3, 0.35
+_CLIMBERS = 3  # of each heat
+_MOST_HEATS_OF_MOVES = 4
 
 
-def with_discrete_phases(continuous: Result, options: Options, monitor: Monitor) -> Result:
-    """A design near this one whose phases are on each eRRH's grid.
+def with_discrete_phases(
+    continuous: Result, options: Options, monitor: Monitor, warm: Sequence[Precoders] = (), fresh: int = 1
+) -> Result:
+    """The best design found whose phases each eRRH can set; no worse than the `warm` ones, which have such phases.
 
-    After a first pass over all phases, each round frees a random share of them, rounds those again, and keeps the
-    outcome if the true rate rose.
+    The best continuous design need not round best. So other `fresh` starts are rounded too, and then moves follow.
     """
     instance = continuous.instance
-    if instance.hybrid and any(errh.codebook and not isinstance(errh, HeldErrh) for errh in instance.errhs):
-        nearest = feasibility.on_hardware(instance, continuous.precoders)
-        errhs = (HeldErrh.of(errh, own) if errh.codebook else errh for errh, own in zip(instance.errhs, nearest.analog))
-        held = run_joint(replace(instance, errhs=tuple(errhs)), options, monitor, [nearest], fresh=0)
-        return replace(with_discrete_phases(held, options, monitor), instance=instance)
-    if not instance.hybrid or all(errh.phase_bits is None or isinstance(errh, HeldErrh) for errh in instance.errhs):
+    if not instance.hybrid or all(errh.has_free_phases or isinstance(errh, HeldErrh) for errh in instance.errhs):
         return continuous
     arena = Arena(Parametrisation(instance), options, monitor)
-    spacing = _spacing(arena.variables)
-    discrete, rng = spacing > 0, np.random.default_rng(options.seed)
-    best = _round_gradually(arena, arena.variables.point(continuous.precoders), spacing, discrete, _FIRST_STAGES)
-    for _ in range(_ROUNDS):
-        if best.status is Status.OPTIMAL or monitor.stop:
-            break
-        freed = discrete & (rng.random(len(spacing)) < _FREED_SHARE)
-        point = _relax(arena, best.state.best_point, ~discrete | freed, 2 * _STAGE_STEPS).state.point
-        trial = _round_gradually(arena, point, spacing, freed, _LATER_STAGES)
-        best = max(best, trial, key=lambda search: search.score)
+    rounding = Rounding(arena, np.random.default_rng(options.seed))
+    best = rounding.rounded(arena.variables.point(continuous.precoders), rounding.owner >= 0, _FIRST_STAGES)
+    if fresh > 1:
+        best = _with_moves(rounding, _with_other_starts(rounding, _climbed(rounding, best, _BRIEF_ROUNDS), fresh))
+    best = _climbed(rounding, best, _ROUNDS)
+    rounding.free(False)
     best.run(arena.last_step)
-    result = arena.result(best)
+    result = arena.result(best_of(best, race(arena, map(Start, warm))) if warm else best)
     return replace(result, iterations=result.iterations + continuous.iterations)
 
 
-def _spacing(variables: Parametrisation) -> Array:
-    """[phase variable]: the grid's step, or zero where the phase is continuous."""
-    layout = variables.layout
-    counts = ((layout.subarrays[..., 1] - layout.subarrays[..., 0]) * (layout.phase_at >= 0)).sum(axis=1)
-    steps = [0.0 if errh.phase_bits is None else 2 * np.pi / 2**errh.phase_bits for errh in variables.instance.errhs]
-    return np.pad(np.repeat(steps, counts), (0, layout.phases - counts.sum()))
+def _with_other_starts(rounding: Rounding, best: Search, fresh: int) -> Search:
+    arena, instance = rounding.arena, rounding.arena.variables.instance
+    for first in range(1, fresh, HEAT_SIZE):
+        if is_decided(arena, best):
+            break
+        rounding.free(True)
+        starts = [later_start(instance, rounding.rng, number) for number in range(first, fresh)[:HEAT_SIZE]]
+        field = [
+            rounding.rounded(each.state.best_point, rounding.owner >= 0, _LATER_STAGES)
+            for each in settled(arena, starts)
+        ]
+        if first == 1:
+            field += settled(arena, [zero_forcing_start(instance)])
+        best = _best_climber(rounding, best, field)
+    return best
 
 
-def _round_gradually(arena: Arena, point: Array, spacing: Array, pending: Array, stages: int) -> Search:
-    """Fix the `pending` phases in stages, those nearest to the grid first. Other discrete phases are on it already."""
-    point, pending = point.copy(), pending.copy()
-    for stages_left in range(stages, 0, -1):
-        places = np.flatnonzero(pending)
-        in_steps = point[places] / spacing[places]
-        # Early stages take more, since the last phases to be fixed are the hardest to make up for.
-        count = round(len(places) * (1 - ((stages_left - 1) / stages_left) ** 1.5))
-        nearest = np.argsort(abs(in_steps - np.round(in_steps)), kind="stable")[:count]
-        point[places[nearest]] = np.round(in_steps[nearest]) * spacing[places[nearest]]
-        pending[places[nearest]] = False
-        search = _relax(arena, point, pending | (spacing == 0), _STAGE_STEPS if stages_left > 1 else _SETTLING_STEPS)
-        point = search.state.point.copy()
-    return search
+def _with_moves(rounding: Rounding, best: Search) -> Search:
+    for _ in range(_MOST_HEATS_OF_MOVES):
+        if is_decided(rounding.arena, best):
+            break
+        bar, moves = bar_of(best), Moves(best, rounding.rng)
+        starts = list(itertools.islice(itertools.chain(moves.swaps(), moves.revivals(), moves.drops()), HEAT_SIZE))
+        rounding.free(False)
+        best = _best_climber(rounding, best, settled(rounding.arena, starts))
+        if best.score <= bar:
+            break
+    return best
 
 
-def _relax(arena: Arena, point: Array, free: Array, steps: int) -> Search:
-    arena.work.metric.movable[:] = free
-    search = Search(arena, point)
-    search.run(steps)
-    return search
+def _best_climber(rounding: Rounding, best: Search, field: list[Search]) -> Search:
+    leaders = sorted(field, key=lambda search: -search.score)[:_CLIMBERS]
+    return best_of(best, *(_climbed(rounding, search, _BRIEF_ROUNDS) for search in leaders))
+
+
+def _climbed(rounding: Rounding, best: Search, rounds: int) -> Search:
+    """Free some phases and round them again, and keep what raises the true score.
+
+    Where chains choose whole beams, eRRHs take turns until none gains. Each round frees a random share of the rest.
+    """
+    unchanged = 0
+    for errh in itertools.cycle(rounding.lists):
+        if unchanged == len(rounding.lists):
+            break
+        bar, best = bar_of(best), _rounded_again(rounding, best, rounding.owner == errh)
+        unchanged = 1 if best.score > bar else unchanged + 1
+    for _ in range(rounds):
+        is_drawn = rounding.rng.random(len(rounding.spacing)) < _FREED_SHARE
+        best = _rounded_again(rounding, best, is_drawn & (rounding.spacing > 0))
+    return best
+
+
+def _rounded_again(rounding: Rounding, best: Search, freed: Array) -> Search:
+    if not freed.any() or is_decided(rounding.arena, best):
+        return best
+    point = rounding.relaxed(best.state.best_point, freed, _RELAXING_STEPS).state.point
+    return best_of(best, rounding.rounded(point, freed, _LATER_STAGES))

@@ -48,7 +48,21 @@ def race(arena: Arena, starts: Iterable[Start], holder: Search | None = None) ->
         gain *= _TIGHTENING
         field = _contenders(arena, field[: (len(field) + 1) // 2], gain, bar)
     arena.run(field[:1], arena.last_step)
-    return max([holder, *field] if holder else field, key=lambda search: search.score)
+    return best_of(holder, *field) if holder else best_of(*field)
+
+
+def settled(arena: Arena, starts: Sequence[Start]) -> list[Search]:
+    """A search from each start, as after a race's first round; the most promising first."""
+    return _contenders(arena, _opened(arena, starts), _FIRST_GAIN, -math.inf)
+
+
+def best_of(*searches: Search) -> Search:
+    return max(searches, key=lambda search: search.score)
+
+
+def design_at(arena: Arena, point: Array) -> Precoders:
+    Search(arena, point).call(0)
+    return arena.variables.precoders(arena.work.signals)
 
 
 def bar_of(search: Search) -> float:

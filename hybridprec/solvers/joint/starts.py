@@ -29,6 +29,13 @@ _REMOTE_AMPLITUDE = 0.4
 _REVIVAL = 1e-2  # of an eRRH's power
 
 
+def later_start(instance: Instance, rng: np.random.Generator, number: int) -> Start:
+    """The kinds take turns, since each has networks on which all its starts fail alike."""
+    if number % 2:
+        return even_start(instance, rng, number - 1, climbs=number % 8 != 3)
+    return Start(random_start(instance, rng) if number % 4 == 2 else channel_start(instance, rng, number))
+
+
 def channel_start(instance: Instance, rng: np.random.Generator, number: int) -> Precoders:
     """Beams along strong channel directions, of which `rng` picks some; not yet feasible."""
     return _from_channels(instance, rng, number, _merits(instance, rng, number))
