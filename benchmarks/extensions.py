@@ -15,7 +15,7 @@ import hybridprec as hp
 from hybridprec.model.instance import Instance
 from hybridprec.model.options import Options
 from hybridprec.solvers.joint.layout import Parametrisation
-from hybridprec.solvers.joint.method import rate_ceiling
+from hybridprec.solvers.joint.method import score_ceiling
 from hybridprec.solvers.joint.search import Arena, Search
 from hybridprec.solvers.monitor import Monitor
 from hybridprec.solvers.warm_start import start_from
@@ -62,7 +62,7 @@ def rounded(net, continuous):
     arena.work.metric.movable[:] = False
     search = Search(arena, start_from(instance, continuous, seed=0))
     search.run(arena.last_step)
-    return arena.result(search).rate
+    return arena.result(search).score
 
 
 def phases(args):
@@ -113,7 +113,7 @@ def exhaustive_rate(net):
         hard = np.zeros_like(instance.hard)
         hard[~instance.cached] = chosen
         candidate = replace(instance, hard=hard)
-        candidates.append((rate_ceiling(candidate), candidate.assignment))
+        candidates.append((score_ceiling(candidate), candidate.assignment))
     best = 0.0
     for ceiling, assignment in sorted(candidates, key=lambda candidate: -candidate[0]):
         if ceiling > best * (1 + 1e-6):

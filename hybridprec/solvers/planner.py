@@ -26,6 +26,7 @@ from .assignment.search import improve_assignment
 from .backends import check_solver
 from .joint.memory import check_memory
 from .joint.method import default_starts, run_joint, score_ceiling, searches_held
+from .joint.newton.stage import before_refining, refined
 from .joint.phase_search import with_discrete_phases
 from .joint.starts import revived
 from .monitor import Monitor
@@ -62,6 +63,7 @@ class Planner:
 
     def __init__(self, options: Options, monitor: Monitor, start: Design | None) -> None:
         self.options, self.monitor, self.start = options, monitor, start
+        self.rough = before_refining(options)
         self._solved: dict[tuple[bool, bytes, bytes], Result] = {}
 
     def design(self, instance: Instance, builders: Any) -> Result:
@@ -95,11 +97,11 @@ class Planner:
             if has_new_means(instance, options, self.start):
                 warm.append(revived(instance, warm[0], np.random.default_rng(options.seed)))
         if instance.hybrid or (fresh == 0 and self._start_is_settled(instance)):
-            return self._finished(run_joint(instance, options, self.monitor, warm, fresh), warm[:1], fresh)
+            return self._finished(run_joint(instance, self.rough, self.monitor, warm, fresh), warm[:1], fresh)
         hybrid = self._fixed(replace(instance, hybrid=True))
         if hybrid.status is Status.OPTIMAL:
             return _made_digital(hybrid)
-        result = self._finished(run_joint(instance, options, self.monitor, [hybrid.precoders, *warm], fresh))
+        result = self._finished(run_joint(instance, self.rough, self.monitor, [hybrid.precoders, *warm], fresh))
         return replace(result, iterations=result.iterations + hybrid.iterations)
 
     def _start_is_settled(self, instance: Instance) -> bool:
@@ -118,8 +120,9 @@ class Planner:
         )
 
     def _finished(self, result: Result, warm: Sequence[Precoders] = (), fresh: int = 1) -> Result:
-        """A design with continuous phases, taken to the hardware's phases and through the PICOS stage of "auto"."""
-        result = with_discrete_phases(result, self.options, self.monitor, warm, fresh)
+        """The design taken to the hardware's phases, to a fine tolerance, and through PICOS for "auto"."""
+        result = with_discrete_phases(result, self.rough, self.monitor, warm, fresh)
+        result = refined(result, self.options, self.monitor)
         if self.options.method != "auto":
             return result
         from .alternating.polish import polish
@@ -134,7 +137,7 @@ class Planner:
         if not _reaches(best, whole_files) and not self.monitor.stop:
             # Two climbs: from both pure modes in mixed transfer, and otherwise from the two best assignments.
             for origin in (found if mixed else sorted(found, key=lambda result: -result.score))[:2]:
-                found.append(self._finished(improve_assignment(origin, mixed, self.options, self.monitor)))
+                found.append(self._finished(improve_assignment(origin, mixed, self.rough, self.monitor)))
             best = max(found, key=lambda result: result.score)
         # What is optimal for one assignment proves nothing about the others.
         status = Status.CONVERGED if best.status is Status.OPTIMAL else best.status

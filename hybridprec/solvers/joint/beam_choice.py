@@ -31,7 +31,8 @@ def best_analogs(beams: Array, wanted: Array, count: int) -> Array:
     A beam search over the [chain, tx, beam] lists, which adds one chain at a time.
     """
     tx = len(wanted)
-    wanted = adjoint(np.linalg.qr(adjoint(wanted), mode="r")) / (np.linalg.norm(wanted) + _TINY)
+    directions, sizes, _ = np.linalg.svd(wanted, full_matrices=False)
+    wanted = directions * sizes / (np.linalg.norm(sizes) + _TINY)
     analogs = bases = np.zeros((1, tx, 0), dtype=complex)
     kept = np.zeros(1)
     for own in beams:

@@ -16,7 +16,7 @@ from ..result import Result
 from .goal import Goal
 from .layout import Parametrisation
 from .moves import Moves
-from .race import HEAT_SIZE, Start, bar_of, is_decided, race
+from .race import HEAT_SIZE, Start, bar_of, finish, is_decided, race
 from .row_space import RowSpace
 from .search import Arena, Search
 from .starts import channel_start, even_start, later_start, zero_forcing_start
@@ -51,10 +51,11 @@ def _best_of_starts(
     best = race(arena, map(Start, warm) if warm else _first_starts(instance, rng))
     if best.status is Status.CONVERGED and best.steps < _SUSPECT_STEPS:
         best = race(arena, Moves(best, rng).nudges(), best)
-    if numbers := range(not warm, fresh):
-        bar = bar_of(best)
-        best = race(arena, (later_start(instance, rng, number) for number in numbers), best)
+    bar = bar_of(best)
+    best = race(arena, (later_start(instance, rng, number) for number in range(not warm, fresh)), best)
+    if fresh > 1:
         best = _improved(arena, best, rng, _is_scarce(instance) or best.score > bar)
+        finish(best)
     return arena.result(best)
 
 

@@ -16,7 +16,7 @@ from ..monitor import Monitor
 from ..result import Result
 from .layout import Parametrisation
 from .moves import Moves
-from .race import HEAT_SIZE, Start, bar_of, best_of, is_decided, race, settled
+from .race import HEAT_SIZE, Start, bar_of, best_of, finish, is_decided, race, settled
 from .rounding import Rounding
 from .search import Arena, Search
 from .starts import later_start, zero_forcing_start
@@ -46,7 +46,11 @@ def with_discrete_phases(
     best = _climbed(rounding, best, _ROUNDS)
     rounding.free(False)
     best.run(arena.last_step)
-    result = arena.result(best_of(best, race(arena, map(Start, warm))) if warm else best)
+    if warm:
+        best = best_of(best, race(arena, map(Start, warm)))
+    if fresh > 1:
+        finish(best)
+    result = arena.result(best)
     return replace(result, iterations=result.iterations + continuous.iterations)
 
 

@@ -19,6 +19,7 @@ from .search import Arena, Search
 HEAT_SIZE = 16
 MARGIN = 2e-3  # of the score: a smaller gain is not worth a search
 _GROWTH = 1.5
+_FINISH = 1 / 8  # of the tolerance
 # No search is judged before this many steps. Past that SNR it takes longer to gather speed, by the cube root.
 _FIRST_STEPS, _HIGH_SNR, _MOST_FIRST_STEPS = 15, 1e3, 150
 # A search has settled once the last third of its steps added less than this share. Later rounds ask for less.
@@ -49,6 +50,15 @@ def race(arena: Arena, starts: Iterable[Start], holder: Search | None = None) ->
         field = _contenders(arena, field[: (len(field) + 1) // 2], gain, bar)
     arena.run(field[:1], arena.last_step)
     return best_of(holder, *field) if holder else best_of(*field)
+
+
+def finish(search: Search) -> None:
+    """Take a winner nearer to its optimum, which costs little beside the race."""
+    arena = search.arena
+    if search.status is Status.CONVERGED and not arena.monitor.stop:
+        arena.tolerance, search.status = arena.tolerance * _FINISH, None
+        search.run(arena.last_step)
+        search.status = search.status or Status.CONVERGED
 
 
 def settled(arena: Arena, starts: Sequence[Start]) -> list[Search]:

@@ -86,7 +86,7 @@ class Rounding:
         return field[0]
 
     def _retuned(self, point: Array, errh: int, analogs: Array, refits: Array) -> Array:
-        """[choice, variable]: the point with each of these analog precoders, and all that feeds it mapped by `refits`."""
+        """[choice, variable]: the point with each of these analog precoders, and their inputs mapped by `refits`."""
         layout, points = self.arena.layout, np.tile(point, (len(analogs), 1))
         chains, wiring = layout.chains[errh], self.arena.variables.instance.errhs[errh].wiring()
         points[:, np.flatnonzero(self.owner == errh)] = np.angle(analogs.swapaxes(1, 2)[:, wiring.T])
