@@ -6,10 +6,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from hybridprec.model.instance import Instance
-from hybridprec.solvers.joint.kernels import functions
 from hybridprec.solvers.joint.kernels.compiling import entry_point
 from hybridprec.solvers.joint.kernels.gradients import differentiate
 from hybridprec.solvers.joint.kernels.references import borrow
+from hybridprec.solvers.joint.kernels.restoration import measure
 from hybridprec.solvers.joint.layout import Parametrisation
 from hybridprec.solvers.joint.search import Arena, Search
 from hybridprec.solvers.joint.starts import channel_start
@@ -28,15 +28,8 @@ IPOPT_SETTINGS = {
 
 
 @entry_point
-def values_at(parts, point):
-    """The constraints' values with no restoration, which a general solver must not see."""
-    layout, signals = borrow(parts[0]), borrow(parts[1])
-    functions.unpack(layout, point, signals)
-    loads = np.zeros(len(layout.ranks))
-    for errh in range(len(loads)):
-        signal, noise = functions.quantizer_covariances(layout, signals, errh)
-        loads[errh] = functions.load_and_slopes(signal, noise, 1.0)[0]
-    return functions.constraint_values(layout, signals, functions.power_use(layout, signals), loads)
+def fill_measures(parts, point, measures, restore):
+    measure(borrow(parts[0]), point, borrow(parts[1]), measures, restore)
 
 
 @entry_point
@@ -51,25 +44,26 @@ class Programme:
         self.began = time.perf_counter()
         instance = Instance.of(net, options)
         self.arena = Arena(Parametrisation(instance), options, Monitor())
-        self.layout, work = self.arena.layout, self.arena.work
+        self.layout, self.rows = self.arena.layout, self.arena.goal.programme
         search = Search(self.arena, channel_start(instance, np.random.default_rng(options.seed), 0))
         search.run(0)
         # A unit step in any unknown then changes the transmitted signal about as much.
         antennas, chains = self.layout.analog.shape[1:]
         self.scale = np.full(self.layout.variables, antennas**-0.5)
-        self.scale[: len(work.metric.phases)] = (antennas * chains) ** 0.5
+        self.scale[: self.layout.phases] = (antennas * chains) ** 0.5
         for errh, column in np.argwhere(self.layout.quantized):
-            at = self.layout.entry_at[errh, column]
+            at = self.layout.phases + self.layout.entry_at[errh, column]
             self.scale[at : at + 2 * self.layout.ranks[errh]] = 1.0
         self.start = np.concatenate([search.state.point / self.scale, search.state.targets])
         self.objective_gradient = -np.eye(1, len(self.start), len(self.start) - 1)[0]
-        self.jacobian = np.hstack([np.zeros((len(self.layout.offsets), len(self.scale))), self.layout.coupling])
+        self.jacobian = np.hstack([np.zeros((len(self.rows.offsets), len(self.scale))), self.rows.on_targets])
         self.visited, self._evaluated = [], None
 
     def slacks(self, unknowns):
         self._evaluated = unknowns.copy()
-        values = values_at((self.layout, self.arena.work.signals), unknowns[: len(self.scale)] * self.scale)
-        return values + self.layout.offsets + self.layout.coupling @ unknowns[len(self.scale) :]
+        work, (variables, targets) = self.arena.work, np.split(unknowns, [len(self.scale)])
+        fill_measures((self.layout, work.signals), variables * self.scale, work.measures, False)  # no restoration
+        return self.rows.on_measures @ work.measures + self.rows.on_targets @ targets + self.rows.offsets
 
     def slopes(self, unknowns):
         if not np.array_equal(unknowns, self._evaluated):
@@ -77,7 +71,7 @@ class Programme:
         self.visited.append((time.perf_counter() - self.began, self._evaluated))
         work = self.arena.work
         fill_jacobian((self.layout, work.signals), work.jacobian)
-        self.jacobian[: self.layout.curved_rows, : len(self.scale)] = work.jacobian[:-1] * self.scale
+        self.jacobian[:, : len(self.scale)] = self.rows.on_measures @ work.jacobian[:-1] * self.scale
         return self.jacobian
 
     def trace(self):
@@ -86,7 +80,7 @@ class Programme:
         for _, unknowns in self.visited:
             search = Search(self.arena, unknowns[: len(self.scale)] * self.scale)
             search.call(0)
-            rates.append(search.rate if np.isfinite(self.arena.work.values).all() else 0.0)
+            rates.append(search.score if np.isfinite(self.arena.work.measures).all() else 0.0)
         return [seconds for seconds, _ in self.visited], np.maximum.accumulate(rates).tolist()
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from claims import markdown, rewrite
 
 import hybridprec as hp
+from hybridprec.support.threads import one_thread
 
 CITY = {"errhs": 20, "users": 40, "rf_chains": 8, "user_antennas": 4, "files": 40, "radius": 1000, "fronthaul": 40}
 
@@ -22,7 +23,8 @@ CITY = {"errhs": 20, "users": 40, "rf_chains": 8, "user_antennas": 4, "files": 4
 def timed(net, transfer, **options):
     """CPU seconds of a whole call, and its solution."""
     began = time.process_time()
-    solution = hp.solve(net, transfer, method="joint", starts=1, **options)
+    with one_thread():
+        solution = hp.solve(net, transfer, method="joint", starts=1, **options)
     return time.process_time() - began, solution
 
 
@@ -89,7 +91,7 @@ def stopping(_):
         for transfer, fronthaul in 2 * limits:
             net = hp.random_network(next(seeds), power=f"{decibels} dB", fronthaul=fronthaul, file_size=np.inf)
             usual = timed(net, transfer)[1]
-            longer = timed(net, transfer, tolerance=0, max_iterations=10 * max(usual.iterations, 1))[1]
+            longer = timed(net, transfer, start=usual, tolerance=1e-9)[1]
             steps.append(usual.iterations)
             shortfalls.append(1 - usual.min_rate / longer.min_rate)
         within = f"{np.count_nonzero(np.array(shortfalls) <= 1e-3)} of {len(shortfalls)}"

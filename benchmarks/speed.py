@@ -17,7 +17,6 @@ import numpy as np
 from claims import markdown, rewrite
 from loky import get_reusable_executor
 from matplotlib.figure import Figure
-from threadpoolctl import threadpool_limits
 
 import hybridprec as hp
 from hybridprec.io.atomic import replacing
@@ -25,9 +24,11 @@ from hybridprec.model.instance import Instance
 from hybridprec.model.options import Options
 from hybridprec.solvers.alternating.method import run_alternating
 from hybridprec.solvers.monitor import Monitor
+from hybridprec.support.threads import one_thread
 
 SETTINGS = {"hard": 15.0, "soft": 5.0}  # the fronthaul of each transfer
 FIRST_SEED = 9000  # no constant of the solver was chosen on these draws
+WHOLE_CALLS = {"joint, default starts": "joint", "auto, the default call": "auto"}
 COLOURS = {"joint": "#0072b2", "SLSQP": "#e69f00", "Ipopt": "#009e73", "alternating": "#222222"}
 
 
@@ -44,16 +45,16 @@ class Stopwatch(Monitor):
 def alternating(net, options):
     watch = Stopwatch()
     result = run_alternating(Instance.of(net, options), options, watch, None, None)
-    watch.advance(0, result.rate)
+    watch.advance(0, result.score)
     return (watch.seconds, watch.rates), str(result.status)
 
 
-def joint(net, transfer, **limits):
+def joint(net, transfer, **options):
     """The median time of three whole calls, and the solution."""
     seconds = []
     for _ in range(3):
         began = time.perf_counter()
-        solution = hp.solve(net, transfer, method="joint", starts=1, **limits)
+        solution = hp.solve(net, transfer, **{"method": "joint", "starts": 1} | options)
         seconds.append(time.perf_counter() - began)
     return float(np.median(seconds)), solution
 
@@ -62,11 +63,14 @@ def measure(transfer, seed, quick):
     """Each method's (seconds, rates) on one draw. The joint method's points are whole calls, cut short but the last."""
     net, options = hp.random_network(seed, fronthaul=SETTINGS[transfer]), Options(transfer=transfer, solver="cvxopt")
     general_solvers.slsqp(hp.random_network(antennas=2, user_antennas=2), options)  # compiles
-    with threadpool_limits(1):
+    with one_thread():
         seconds, solution = joint(net, transfer)
         calls = [joint(net, transfer, max_iterations=steps) for steps in (2, 8, 30, 80) if steps < solution.iterations]
         calls.append((seconds, solution))
         traces = {"joint": ([call[0] for call in calls], [call[1].min_rate for call in calls])}
+        for name, method in WHOLE_CALLS.items():
+            took, found = joint(net, transfer, method=method, starts=None)
+            traces[name] = ([took], [found.min_rate])
         traces["SLSQP"], status = general_solvers.slsqp(net, options), ""
         if importlib.util.find_spec("ipyopt"):
             traces["Ipopt"] = general_solvers.ipopt(net, options)
@@ -84,7 +88,7 @@ def measure(transfer, seed, quick):
 
 def time_taken(name, seconds, rates):
     """General solvers are stopped, with hindsight, within 0.1% of their own final rate; the others stop themselves."""
-    if name in ("joint", "alternating"):
+    if name in ("joint", "alternating", *WHOLE_CALLS):
         return seconds[-1]
     return seconds[np.argmax(np.array(rates) >= 0.999 * rates[-1])]
 
@@ -112,7 +116,7 @@ def plot(draws, path):
         group = [draw["traces"] for draw in draws if draw["transfer"] == transfer and not draw["at_bound"]]
         for number, traces in enumerate(group):
             best = max(rates[-1] for _, rates in traces.values())
-            for name, (seconds, rates) in traces.items():
+            for name, (seconds, rates) in ((name, traces[name]) for name in COLOURS if name in traces):
                 shares, label = 100 * np.array(rates) / best, None if number else name
                 axes.plot(seconds, shares, "-o", color=COLOURS[name], lw=0.8, ms=4, markevery=[-1], label=label)
         axes.set(

@@ -137,8 +137,13 @@ def restored(instance: Instance, precoders: Precoders, alike: bool = False) -> P
             result.quantization.append(_covariance_within(remote, covariance, instance.subband_shares, errh.fronthaul))
         else:
             result.quantization.append(np.zeros(covariance.shape, dtype=complex))
-    excess = np.maximum(power_use(instance, result), 1.0)
-    result = result.scaled(1 / np.sqrt(np.full_like(excess, excess.max()) if alike else excess))
+    return within_powers(instance, result, alike)
+
+
+def within_powers(instance: Instance, precoders: Precoders, alike: bool = False) -> Precoders:
+    """The scaling of `restored` alone, which changes no fronthaul load."""
+    excess = np.maximum(power_use(instance, precoders), 1.0)
+    result = precoders.scaled(1 / np.sqrt(np.full_like(excess, excess.max()) if alike else excess))
     uses = zip(instance.limits, formulas.limit_use(instance, result))
     worst = max((use for limit, use in uses if limit.is_ceiling), default=0.0)
     return result.scaled(np.full_like(excess, worst**-0.5)) if worst > 1 else result

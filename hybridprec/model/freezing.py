@@ -128,7 +128,7 @@ def check_sizes(
         ((len(users), parts, rx, max(rx, streams)), "the signals [user, subfile, rx, stream]"),
     ):
         limits.check_entries(shape, what, mend)
-        step = math.ceil(math.prod(stack) / (limits.MAX_ARRAY_ENTRIES // math.prod(shape)))
+        step = math.ceil(math.prod(stack) / max(limits.most_entries(math.prod(stack + shape)) // math.prod(shape), 1))
         thinner = f"keep only one in {step} of the {'subcarriers' if stack[1] >= step else 'samples'}"
         limits.check_entries((*stack, *shape), f"over samples and subcarriers, {what}", thinner)
 

@@ -49,6 +49,11 @@ class Monitor:
             return Status.INTERRUPTED
         return Status.TIME_LIMIT if time.perf_counter() >= self.deadline else None
 
+    def expire_within(self, seconds: float) -> None:
+        """Call time now if it would run out during a step this long, which could not be interrupted."""
+        if time.perf_counter() + seconds > self.deadline:
+            self.deadline = -math.inf
+
     def advance(self, steps: int, score: float) -> None:
         """Report finished steps and the score after them."""
         if self._may_catch:

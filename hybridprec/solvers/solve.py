@@ -22,6 +22,7 @@ from ..results.solution import Interrupted, Solution
 from ..support.errors import HybridprecWarning, InputError
 from ..support.threads import one_blas_thread
 from .demands import unmet_demands
+from .joint.memory import check_time
 from .joint.startup import load_kernels
 from .monitor import Monitor
 from .own import OwnMethod, run_own
@@ -104,6 +105,8 @@ def solve(
     options = Options.checked({name: given[name] for name in Options.__dataclass_fields__})
     instance = Instance.of(net, options)
     check_combination(instance, options, builders)
+    if options.method in ("joint", "auto"):
+        check_time(instance, options.time_limit)
     if options.method == OWN_METHOD:
         _check_own(method, options, start)
     # A search may use any link, though none is assigned yet.

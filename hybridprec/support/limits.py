@@ -15,14 +15,21 @@ MAX_STREAMS = 256  # of one subfile
 MAX_PHASE_BITS = 16
 MAX_STARTS = 10_000
 MAX_ARRAY_ENTRIES = 250_000_000  # in any one array that a network, a file or a method needs
+_BYTES_PER_ENTRY = 3 * 16
 _ALWAYS_FREE = 5e7  # bytes
 MAX_SNR_DB = 150.0  # beyond this, the noise drowns in double-precision rounding
 
 
 def check_entries(shape: tuple[int, ...], what: str, mend: str) -> None:
     """Refuse an array of this shape before it is made."""
-    if math.prod(shape) > MAX_ARRAY_ENTRIES:
-        raise InputError(f"{what} would have shape {shape}, past the limit of {MAX_ARRAY_ENTRIES:,} entries; {mend}.")
+    if math.prod(shape) > (most := most_entries(math.prod(shape))):
+        cause = "" if most == MAX_ARRAY_ENTRIES else " that the free memory sets"
+        raise InputError(f"{what} would have shape {shape}, past the limit of {most:,} entries{cause}; {mend}.")
+
+
+def most_entries(wanted: int) -> int:
+    """How many one array may have, if it and a few working copies are to fit in memory."""
+    return int(min(MAX_ARRAY_ENTRIES, free_memory(wanted * _BYTES_PER_ENTRY) / _BYTES_PER_ENTRY))
 
 
 def free_memory(wanted: float) -> float:

@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 from stack_oracles import assert_true_and_feasible, gaussian, lone_user, mean_rate, stacked_case
 
 import hybridprec as hp
+from hybridprec.solvers.joint import search
 from hybridprec.support import limits, threads
 
 pytestmark = pytest.mark.filterwarnings("ignore::hybridprec.HybridprecWarning")
@@ -110,7 +111,7 @@ def test_the_answer_does_not_depend_on_the_threads():
 
 def test_what_would_not_fit_is_refused_with_what_would(monkeypatch):
     net = hp.random_network(0, subcarriers=256, user_antennas=2)
-    monkeypatch.setattr(limits, "free_memory", lambda wanted: 3e7)
+    monkeypatch.setattr(limits, "free_memory", lambda wanted: 3e7 if wanted > 2e7 else np.inf)
     with pytest.raises(hp.InputError, match=r"subbands=(\d+), or with a subcarrier step of (\d+)") as refusal:
         joint(net)
     subbands = int(str(refusal.value).split("subbands=")[1].split(",")[0])
@@ -137,3 +138,14 @@ def mismatched():
 def test_bad_stacks_name_the_cause(action, message):
     with pytest.raises(hp.InputError, match=message):
         action()
+
+
+def test_a_step_that_would_outlast_the_time_limit_is_not_begun(monkeypatch):
+    monkeypatch.setattr(search, "seconds_needed", lambda instance: (0.0, 1e4))
+    solution = joint(hp.random_network(), time_limit=1e3)
+    assert (solution.status, solution.iterations) == ("time_limit", 0) and solution.min_rate > 0
+
+
+def test_a_time_limit_that_one_design_would_outlast_is_refused():
+    with pytest.raises(hp.InputError, match="time_limit is 2 s, but building and rating a first design"):
+        joint(hp.random_network(subfiles=64, streams=8), time_limit=2)

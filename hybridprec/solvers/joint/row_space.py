@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...model import feasibility
+from ...model import feasibility, formulas
+from ...model.allocation import allocate, spare_fronthaul
 from ...model.design import Precoders
 from ...model.formulas import adjoint
 from ...model.instance import Instance
 from ...support.values import Array
-from ..result import Result
+from ..result import Result, ending_at
 
 _RANK_TOLERANCE = 1e-9
 
@@ -37,8 +38,17 @@ class RowSpace:
         return _mapped(precoders, maps)
 
     def lift(self, result: Result) -> Result:
-        precoders = feasibility.restored(self.instance, _mapped(result.precoders, self.bases))
-        return replace(result, instance=self.instance, precoders=precoders).reevaluated()
+        """A result of `reduced` at the antennas. Nothing here factorises a matrix of their size."""
+        precoders = _mapped(result.precoders, self.bases)
+        for covariance in precoders.quantization:
+            # This makes it positive definite, and can only lower the fronthaul load.
+            diagonal = np.einsum("bii->bi", covariance)
+            diagonal += feasibility.COVARIANCE_FLOOR * diagonal.real.sum(axis=1, keepdims=True)
+        precoders = feasibility.within_powers(self.instance, precoders, alike=True)
+        spare = spare_fronthaul(self.reduced, formulas.quantization_loads(self.reduced, result.precoders))
+        rates = allocate(self.instance, formulas.achievable_rates(self.instance, precoders), spare, result.rates)
+        lifted = replace(result, instance=self.instance, precoders=precoders, rates=rates)
+        return replace(lifted, history=ending_at(result.history, lifted.score))
 
     def _through_bases(self, channels: Array) -> Array:
         """For [..., subcarrier, listener, eRRH, output, tx]."""

@@ -25,12 +25,11 @@ from .kernels import iteration
 from .kernels.structures import Memory, State, Workspace
 from .layout import Parametrisation
 from .measures import NAT
+from .memory import PAIRS, seconds_needed
 
 DEFAULT_TOLERANCE = 1e-4
 DEFAULT_MAX_ITERATIONS = 20_000
-_SLICE_SECONDS = 0.1
-# More pairs do not help: the curvature changes too fast along the way.
-PAIRS = 6
+_SLICE_SECONDS, _SHORTEST_STEP_SECONDS = 0.1, 1e-4
 _RECENT_POINTS = 3
 _GAUGE_STEPS = 100
 _AT_BOUND = 1 - 1e-9
@@ -59,9 +58,7 @@ class Arena:
         # A search must meet the demands before it can turn to the objective.
         self.first_goal = self.goal if instance.demands is None else Goal(instance.seeking_demands(), self.layout)
         self.steps = 0
-        # A first guess from the size of the Jacobian's products and of the channels; measured after that.
-        cost = self.work.jacobian.size * len(self.work.measures) + 20 * self.layout.links.size
-        self.slice_steps = max(1, int(2e8 / (1 + cost)))
+        self.step_seconds = seconds_needed(instance)[1] + _SHORTEST_STEP_SECONDS  # measured from the first slice on
 
     def run(self, searches: Sequence[Search], last_step: int) -> None:
         """Run each search as `Search.run` does, on the free cores. Where each goes does not depend on their number."""
@@ -143,7 +140,10 @@ class Search:
             while self.status is None and (self.steps < 0 or (self.steps < last_step and not arena.monitor.stop)):
                 before, began = max(self.steps, 0), time.perf_counter()
                 next_gauge = before + _GAUGE_STEPS - before % _GAUGE_STEPS
-                until = before if arena.monitor.stop else min(last_step, before + arena.slice_steps, next_gauge)
+                slice_steps = max(1, int(_SLICE_SECONDS / arena.step_seconds))
+                if slice_steps == 1 and before < last_step:
+                    arena.monitor.expire_within(arena.step_seconds)
+                until = before if arena.monitor.stop else min(last_step, before + slice_steps, next_gauge)
                 self.call(until, desk)
                 if self.steps == next_gauge and arena.layout.ranks.any():
                     self._fix_gauge(desk)
@@ -153,8 +153,8 @@ class Search:
                 total += taken
                 if desk is arena.desks[0]:
                     arena.monitor.advance(taken, self.score)
-                if taken >= arena.slice_steps:
-                    arena.slice_steps = max(1, int(taken * _SLICE_SECONDS / max(seconds, 1e-4)))
+                if taken >= slice_steps:
+                    arena.step_seconds = max(seconds / taken, _SHORTEST_STEP_SECONDS)
         except KeyboardInterrupt:
             arena.monitor.interrupted = True
             if self.steps < 0:
