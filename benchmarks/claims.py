@@ -1,9 +1,9 @@
-"""Measure the claims of the paper's section V from the figures' result files, and print the tables of docs/claims.md.
+"""Measure the claims of the paper's section V, and print the tables of docs/measurements/claims.md.
 
     hybridprec figures --draws 1000
     hybridprec sweep problems/studies/alternating_crossover.toml -o figures/alternating_crossover.h5
     hybridprec sweep problems/studies/alternating_digital.toml -o figures/alternating_digital.h5
-    python benchmarks/claims.py figures [--write docs/claims.md]
+    python benchmarks/claims.py figures [--write docs/measurements/claims.md]
 
 All studies have the same seed, so every difference is taken draw by draw. Verdicts follow from the intervals by rule.
 """
