@@ -1,6 +1,6 @@
-"""Compare all methods on the same draws: the tables of docs/baselines.md and docs/images/baselines.png.
+"""Compare all methods on the same draws: the tables of docs/measurements/baselines.md and docs/images/baselines.png.
 
-    python benchmarks/baselines.py [--slow 6] [--write docs/baselines.md]
+    python benchmarks/baselines.py [--slow 6] [--write docs/measurements/baselines.md]
 
 Results are kept in --folder, so a run resumes. They do not notice a changed solver: delete the folder after one.
 """
@@ -96,7 +96,7 @@ def main():
             found = measured(setting, SLOW, args.slow, args.folder / f"slow{number}.h5", args.jobs)
             results[name] |= {method: samples for method, samples in found.items() if method != "joint"}
     print(table_of(results))
-    with replacing((args.write.parent / "images" if args.write else args.folder) / "baselines.png") as temporary:
+    with replacing((args.write.parents[1] / "images" if args.write else args.folder) / "baselines.png") as temporary:
         figure_of(results).savefig(temporary, dpi=150)
     if args.write:
         rewrite(args.write, {"comparison": table_of(results)})

@@ -1,6 +1,6 @@
-"""Compare optimised cache placement with the policies on unseen draws: the table of docs/caching.md.
+"""Compare optimised cache placement with the policies on unseen draws: the table of docs/measurements/caching.md.
 
-python benchmarks/caching.py [--write docs/caching.md]
+python benchmarks/caching.py [--write docs/measurements/caching.md]
 """
 
 import argparse

@@ -1,6 +1,6 @@
-"""Time and memory on large networks, and the default stopping rule against long runs: docs/performance.md.
+"""Time and memory on large networks, and the default stopping rule against long runs: docs/measurements/speed.md.
 
-python benchmarks/scale.py [antennas] [city] [stopping] [--write docs/performance.md]
+python benchmarks/scale.py [antennas] [city] [stopping] [--write docs/measurements/speed.md]
 python benchmarks/scale.py ray_traced --channels munich_6bs_12ue_cfr.npy
 """
 

@@ -1,6 +1,6 @@
-"""The joint method beside the paper's method and general solvers: the first table of docs/performance.md.
+"""The joint method beside the paper's method and general solvers: the first table of docs/measurements/speed.md.
 
-    python benchmarks/speed.py [--draws 10] [--jobs 2] [--quick] [--write docs/performance.md]
+    python benchmarks/speed.py [--draws 10] [--jobs 2] [--quick] [--write docs/measurements/speed.md]
 
 All methods of one draw run one after another in one process, on one thread, after compilation. The paper's method
 takes about a minute a draw; --quick leaves it out. Ipopt runs if `pip install ".[benchmark]"` has added it.

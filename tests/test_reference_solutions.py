@@ -36,6 +36,6 @@ def test_the_wideband_problem_is_every_fourth_subcarrier_of_the_trace(shared):
     assert (hp.load_problem("munich-wideband").network.channel("user3", "centre") == traced[3, 1]).all()
 
 
-def test_the_tutorial_shows_the_shipped_file():
-    shown = (REFERENCES.parent / "docs" / "tutorial.md").read_text(encoding="utf-8")
+def test_the_start_page_shows_the_shipped_file():
+    shown = (REFERENCES.parent / "docs" / "start.md").read_text(encoding="utf-8")
     assert (shipped_folder() / "three-sites.toml").read_text().split("\n\n", 1)[1] in shown

@@ -1,4 +1,4 @@
-"""Draw the pictures of docs/plots.md and the README, beside this file: python docs/images/draw.py"""
+"""Draw the pictures of docs/howto/figures.md and the README, beside this file: python docs/images/draw.py"""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""A solution as JSON. docs/cli.md lists the keys."""
+"""A solution as JSON. docs/reference/cli.md lists the keys."""
 
 from __future__ import annotations
 

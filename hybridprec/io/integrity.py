@@ -1,4 +1,4 @@
-"""Find damage in the HDF5 files that hybridprec writes. docs/file-format.md describes the checksums.
+"""Find damage in the HDF5 files that hybridprec writes. docs/reference/file-format.md describes the checksums.
 
 They cover the content and not the bytes, so that a file may be repacked or annotated. The HDF5 library therefore
 parses damaged files, and `check_structure` first looks at the parts on which it would hang or crash.

@@ -36,7 +36,7 @@ class ChannelErrors:
 def with_channel_errors(net: Network, nmse: float | str, samples: int = 64, seed: int = 0) -> Network:
     """A copy of the network whose links are samples of the true channels, given the present ones as estimates.
 
-    Each entry of a link H gets an independent error CN(0, nmse mean(|H|^2)), on every subcarrier. A solve maximises
+    Each entry of a link H gets an independent error CN(0, nmse g), where g is its mean gain. A solve maximises
     the mean rate over the samples, and reports `fresh_rate` on others that it has not seen.
 
     Args:

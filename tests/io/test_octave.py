@@ -22,7 +22,7 @@ def test_octave_reads_the_names_and_finds_the_rates_with_the_documented_lines(is
     solution = wide_solution() if is_wide else hp.solve(net, method="joint", starts=1)
     names = [*solution.network.users, *solution.network.limits]
     hp.export_mat(solution, tmp_path / "run.mat")
-    page = (Path(__file__).parents[2] / "docs" / "file-format.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "reference" / "file-format.md").read_text(encoding="utf-8")
     lines = re.search(r"```octave\n(.*?)```", page, re.DOTALL)[1]
     (tmp_path / "rates_again.m").write_text(
         lines + "save -ascii -double rates.txt reached\nf = fopen('names.txt', 'w');\n"

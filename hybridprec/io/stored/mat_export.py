@@ -29,7 +29,7 @@ _CELL_CLASS, _CHAR_CLASS = 1, 4
 def export_mat(solution: SolutionRecord, path: PathLike) -> None:
     """Write the design and its network as MATLAB (v5) variables. File and subfile numbers count from 1 there.
 
-    docs/file-format.md lists the variables. Only `Solution.save` writes files that hybridprec loads again.
+    docs/reference/file-format.md lists the variables. Only `Solution.save` writes files that hybridprec loads again.
     """
     check_not_a_study(path)
     write_mat(solution, path)

@@ -1,4 +1,4 @@
-"""A network and a solve's options as HDF5 groups. docs/file-format.md describes the layout."""
+"""A network and a solve's options as HDF5 groups. docs/reference/file-format.md describes the layout."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Save and load a solution with its network. docs/file-format.md describes the layout."""
+"""Save and load a solution with its network. docs/reference/file-format.md describes the layout."""
 
 from __future__ import annotations
 
