@@ -47,7 +47,7 @@ def test_the_hessian_agrees_with_finite_differences(case):
         capacities=100 * arena.layout.capacities, is_ceiling=np.zeros_like(arena.layout.is_ceiling)
     )
     point = rng.normal(size=layout.variables) * np.where(arena.variables.amplitudes, 0.01, 1.0)
-    worths, places = rng.random(len(layout.is_reward)) * np.where(layout.is_reward, 1, -1), Places(layout)
+    worths, places = rng.random(len(layout.is_reward)) * np.where(layout.is_reward, 1, -1), Places(layout, layout.ranks)
     Search(arena, point).call(0)
     chart, gradient = Chart(places, point, arena.work.signals, 0.01, None), worths @ arena.work.jacobian[: len(worths)]
     bands = [

@@ -71,6 +71,8 @@ class Ascent:
         """For the step, with the least damping so far that serves, and for its corrections."""
         arena, of_bands = self.point.arena, []
         worths = self.multipliers @ arena.goal.programme.on_measures
+        if self.hessian.places is not self.point.chart.places:
+            self.hessian = Hessian(self.point.chart.places)
         for band in range(len(arena.layout.shares)):
             of_bands.append(self.hessian.of_band(self.point.chart, arena.work.signals, band, worths, self.check))
         while True:
@@ -117,7 +119,8 @@ class Ascent:
 
         They end when they promise less than `enough`, and the gradient is too small to bend the next Hessian.
         """
-        steps, aims, position = [model.step(point, multipliers)], [], np.zeros(model.normals.shape[1])
+        steps, position = [model.step(point, multipliers)], np.zeros(model.normals.shape[1])
+        aims: list[Array] = []
         best, least = point, steps[0]
         while len(aims) < _MOST_CORRECTIONS and (least.promise > enough or least.slope > _FLAT * self.damping):
             aims.append(position + steps[-1].direction)

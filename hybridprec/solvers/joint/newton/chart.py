@@ -49,7 +49,7 @@ class Chart:
             self.to_chains = adjoint(mixtures) * gains[:, None] @ mixtures
         else:
             self.to_chains = self.inverse @ origin.span
-        self.span = self.analog @ self.to_chains
+        self.span: Array = self.analog @ self.to_chains
         energies = np.tensordot(layout.shares, np.vecdot(signals.digital, signals.digital).real, 1) / level
         self.largest_energy, (errhs, _, chains) = float(energies.max()), places.of_shifter
         self.scales = np.empty(layout.variables)
@@ -64,11 +64,12 @@ class Chart:
         places.set_weights(slopes, adjoint(self.to_chains) @ in_weights)
         following = adjoint(self.inverse) @ (in_weights @ adjoint(self.weights)).sum(axis=1)
         slopes[:, : places.shifters] -= (following * self.analog.conj()).imag[:, *places.of_shifter]
-        return slopes * self.scales
+        return (slopes * self.scales)[:, places.free]
 
-    def moved(self, step: Array) -> Array:
+    def moved(self, coordinates: Array) -> Array:
         """The variables at these coordinates."""
-        places, step = self.places, step * self.scales
+        places, step = self.places, np.zeros(len(self.point))
+        step[places.free] = coordinates * self.scales[places.free]
         point, turns = self.point + step, np.zeros(self.analog.shape)
         turns[places.of_shifter] = step[: places.shifters]
         analog, turned = self.analog * np.exp(1j * turns), (1j * turns * self.analog) @ self.weights

@@ -39,7 +39,7 @@ class Hessian:
         in_sent -= prices[:, :, None] * signals.sent[band]
         for errh, flat in enumerate(self._flat):
             block = self._of_sending(errh, tangents, in_sent[errh], prices[errh])
-            if layout.ranks[errh]:
+            if self.places.ranks[errh]:
                 self._add_quantizer(
                     block, errh, tangents, in_sent[errh], worths[layout.load_at[errh]] * layout.shares[band]
                 )

@@ -13,13 +13,16 @@ class Places:
 
     A variable adds `outer(left, right)` to what its eRRH sends. Its `left` is an antenna, a direction in the chains'
     span or a quantizer dimension's beam; its `right` is a column, or what a chain or a dimension carries.
+
+    Args:
+        ranks: [eRRH]: the quantizers' first dimensions, which are in use. The others' variables get no coordinate.
     """
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout, self.size = layout, layout.phases + layout.band_size
-        (errhs, tx, chains), columns = layout.analog.shape, layout.entry_at.shape[1]
-        self.errhs, self.lefts, self.rights = np.zeros((3, self.size), dtype=np.int64)
-        self.units = np.zeros(self.size, dtype=complex)  # zero for the phases of combiners
+    def __init__(self, layout: Layout, ranks: Array) -> None:
+        self.layout, self.ranks, variables = layout, ranks, layout.phases + layout.band_size
+        (_, tx, chains), columns = layout.analog.shape, layout.entry_at.shape[1]
+        self.errhs, self.lefts, self.rights = np.zeros((3, variables), dtype=np.int64)
+        self.units = np.zeros(variables, dtype=complex)  # zero for the phases of combiners
         for errh, chain in np.argwhere(layout.phase_at >= 0).tolist():
             antennas = np.arange(*layout.subarrays[errh, chain])
             self._put(layout.phase_at[errh, chain], errh, antennas, columns + chain, (1j,))
@@ -32,18 +35,24 @@ class Places:
                 lefts = dimensions if layout.quantized[errh, column] else span
                 self._put(layout.phases + layout.entry_at[errh, column], errh, lefts, column)
         self.shifters = int(np.count_nonzero(self.units[: layout.phases]))  # they come first
-        self.is_mixer, self.is_entry = self.rights >= columns + chains, self.lefts >= tx + chains
         # The shifters in the [eRRH, tx, chain] analog precoders.
         self.of_shifter = tuple(each[: self.shifters] for each in (self.errhs, self.lefts, self.rights - columns))
-        # The chains' weights, [eRRH, chain, local stream or dimension], among a band's complex variables.
-        errh, left, right = (each[layout.phases :: 2] for each in (self.errhs, self.lefts, self.rights))
-        self.weights = np.flatnonzero(left < tx + chains)
-        slot = np.where(right < columns, right, right - columns - chains + layout.streams)
-        self.of_weight = tuple(each[self.weights] for each in (errh, left - tx, slot))
-        # Likewise the quantizers' entries, [eRRH, dimension, column].
-        self.entries = np.flatnonzero(left >= tx + chains)
-        self.of_entry = tuple(each[self.entries] for each in (errh, left - tx - chains, right))
-        self.weights_shape = (errhs, chains, columns)
+        is_mixer, is_entry = self.rights >= columns + chains, self.lefts >= tx + chains
+        # A chain's weights are for the local streams and then the dimensions; so are a dimension's entries.
+        slots = np.where(is_mixer, self.rights - columns - chains + layout.streams, self.rights)
+        rows_of = self.lefts - tx - chains * is_entry
+        # Among a band's complex variables: the weights and the entries, and their [eRRH, row, slot].
+        pairs = slice(layout.phases, None, 2)
+        self.weights, self.entries = np.flatnonzero(~is_entry[pairs]), np.flatnonzero(is_entry[pairs])
+        self.of_weight = tuple(each[pairs][self.weights] for each in (self.errhs, rows_of, slots))
+        self.of_entry = tuple(each[pairs][self.entries] for each in (self.errhs, rows_of, slots))
+
+        # From here on, the axis is the coordinate: the phases, and then one band's.
+        is_free = ~(is_mixer | is_entry) | (np.maximum(slots - layout.streams, rows_of * is_entry) < ranks[self.errhs])
+        self.errhs, self.lefts, self.rights = self.errhs[is_free], self.lefts[is_free], self.rights[is_free]
+        self.units, self.is_mixer, self.is_entry = self.units[is_free], is_mixer[is_free], is_entry[is_free]
+        self.size, in_bands = len(self.units), np.tile(is_free[layout.phases :], len(layout.shares))
+        self.free = np.flatnonzero(np.append(is_free[: layout.phases], in_bands))  # [all bands' coordinate] -> variable
 
     def _put(self, at: int, errh: int, lefts: Array, right: int, units: tuple[complex, ...] = (1, 1j)) -> None:
         own = slice(at, at + len(units) * len(lefts))
@@ -59,7 +68,9 @@ class Places:
     def weights_in(self, vectors: Array) -> Array:
         """[..., band, eRRH, chain, local stream or dimension]."""
         bands = self.bands(vectors)
-        weights = np.zeros((*bands.shape[:-1], *self.weights_shape), dtype=complex)
+        weights = np.zeros(
+            (*bands.shape[:-1], *self.layout.analog.shape[::2], self.layout.entry_at.shape[1]), dtype=complex
+        )
         weights[..., *self.of_weight] = bands[..., self.weights]
         return weights
 

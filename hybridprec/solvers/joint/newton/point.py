@@ -14,6 +14,9 @@ from ..search import Arena, Search
 from .chart import Chart
 from .places import Places
 
+# A quantizer's dimension in which the signal has less than this share of the amplitude is not in use.
+_SHUT_DOWN = 1e-7
+
 
 class Point:
     """Its coordinates are the targets' relative changes, and then its chart's.
@@ -32,7 +35,7 @@ class Point:
         near = origin if isinstance(origin, Point) else None
         self.jacobian = work.jacobian[: len(work.measures)].copy()
         level = work.measures[layout.first_power :][: len(layout.power_limits)].max()
-        self.chart: Chart = Chart(places, self.search.state.point, work.signals, level, near and near.chart)
+        self.chart: Chart = Chart(places, self.search.state.point, work.signals, level, near.chart if near else None)
         fixed, rates = programme.on_measures @ work.measures + programme.offsets, targets[: len(programme.caps)]
         self.targets = targets if len(targets) > len(rates) else _with_factors(programme, fixed, rates)
         self.factors, self.slacks = self.targets[len(rates) :], fixed + programme.on_targets @ self.targets
@@ -61,8 +64,19 @@ class Point:
         return Point(self.arena, self.chart.places, self.chart.moved(direction[count:]), targets, origin)
 
     def recentred(self, multipliers: Array) -> Point:
-        """The same point with axes of its own, and in the arena's workspace again."""
-        return Point(self.arena, self.chart.places, self.chart.point, self.targets, multipliers)
+        """The same point with axes of its own, and in the arena's workspace again.
+
+        Most quantizers use few of their dimensions. Leaving out those that have shut down halves a step's work.
+        """
+        arena, places = self.arena, self.chart.places
+        point, signals = Point(arena, places, self.chart.point, self.targets, multipliers), arena.work.signals
+        if places.ranks.any():
+            carried = (signals.entries * arena.layout.quantized[:, None])[..., : arena.layout.streams]
+            ranks = (np.linalg.svd(carried, compute_uv=False) > _SHUT_DOWN).sum(axis=2).max(axis=0)
+            if (ranks < places.ranks).any():
+                in_order = arena.variables.point(arena.variables.precoders(signals))  # strongest dimension first
+                return Point(arena, Places(arena.layout, ranks), in_order, self.targets, multipliers)
+        return point
 
 
 def _with_factors(programme: Programme, fixed: Array, rates: Array) -> Array:

@@ -102,7 +102,11 @@ class _Stage:
 
         arena = self.arena
         first = Point(
-            arena, Places(arena.layout), self.best.state.point, self.start.rates * NAT, 0 * self.best.state.multipliers
+            arena,
+            Places(arena.layout, arena.layout.ranks),
+            self.best.state.point,
+            self.start.rates * NAT,
+            0 * self.best.state.multipliers,
         )
         ascent = Ascent(first, arena.tolerance, lambda point: self._count(point.search), self._check)
         if not ascent.run() or ascent.point.search.score < self.best.score * (1 - _SAME_SCORE_WITH_DEMANDS):

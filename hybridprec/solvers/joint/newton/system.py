@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg.blas import dsyrk
+from scipy.linalg.blas import dsyrk, dtrsv
 from scipy.linalg.lapack import dpotrf, dpotrs, dtrtrs
 
 from ....support.values import Array
@@ -53,7 +53,7 @@ class System:
             head[self.phases, self.phases] -= self.couplings.T @ self.couplings
             in_head[:, self.phases] -= self.in_tail.T @ self.couplings
             # What the tail's coordinates can do along the normals, the head's need not.
-            triangle = np.linalg.qr(np.vstack([self.in_tail, np.eye(len(normals))]), mode="r")
+            triangle = np.asarray(np.linalg.qr(np.vstack([self.in_tail, np.eye(len(normals))]), mode="r"))
             in_head, self.in_tail = np.linalg.solve(triangle.T, in_head), np.linalg.solve(triangle.T, self.in_tail.T).T
         self.in_head = in_head
         dsyrk(1.0, in_head.T, beta=1.0, c=head, lower=1, overwrite_c=1)
@@ -64,14 +64,20 @@ class System:
     def solved(self, vectors: Array) -> Array:
         """B^-1 times [coordinate, vector]."""
         if not self.factors:
-            return np.asarray(dpotrs(self.factor, vectors, lower=1)[0])
+            return self._over_head(vectors)
         head, tail, result = vectors[self.head], self._halved(vectors[self.tail]), np.empty(vectors.shape)
         along = self.in_tail.T @ tail
         head[self.phases] -= self.couplings.T @ tail
-        result[self.head] = head = dpotrs(self.factor, head - self.in_head.T @ along, lower=1)[0]
+        result[self.head] = head = self._over_head(head - self.in_head.T @ along)
         tail -= self.in_tail @ (self.in_head @ head + along) + self.couplings @ head[self.phases]
         result[self.tail] = self._halved(tail, transposed=True)
         return result
+
+    def _over_head(self, vectors: Array) -> Array:
+        if vectors.shape[1] > 1:
+            return np.asarray(dpotrs(self.factor, vectors, lower=1)[0])
+        # For one vector, these take a third of the time.
+        return np.asarray(dtrsv(self.factor, dtrsv(self.factor, vectors[:, 0], lower=1), lower=1, trans=1))[:, None]
 
     def _halved(self, vectors: Array, transposed: bool = False) -> Array:
         """The tail's rows, over each band's Cholesky factor."""
