@@ -28,8 +28,8 @@ IPOPT_SETTINGS = {
 
 
 @entry_point
-def fill_measures(parts, point, measures, restore):
-    measure(borrow(parts[0]), point, borrow(parts[1]), measures, restore)
+def fill_measures(parts, point, measures, restored):
+    measure(borrow(parts[0]), point, borrow(parts[1]), measures, restored)
 
 
 @entry_point
@@ -62,7 +62,7 @@ class Programme:
     def slacks(self, unknowns):
         self._evaluated = unknowns.copy()
         work, (variables, targets) = self.arena.work, np.split(unknowns, [len(self.scale)])
-        fill_measures((self.layout, work.signals), variables * self.scale, work.measures, False)  # no restoration
+        fill_measures((self.layout, work.signals), variables * self.scale, work.measures, 0)  # no restoration
         return self.rows.on_measures @ work.measures + self.rows.on_targets @ targets + self.rows.offsets
 
     def slopes(self, unknowns):

@@ -20,7 +20,6 @@ _compiled: Any = partial(numba.njit, fastmath={"reassoc", "contract", "arcp", "n
 
 # A literal would make Numba compile a second copy of the kernel that it is passed to.
 ZERO: Any = np.int64(0)
-TRUE: Any = np.True_
 
 
 def kernel(function: Function) -> Function:

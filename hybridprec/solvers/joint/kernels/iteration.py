@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ....support.values import Array
-from .compiling import TRUE, entry_point, kernel
+from .compiling import entry_point, kernel
 from .curvature import refresh_metric
 from .gradients import differentiate
 from .merit import follow_multipliers, guess_prices, merit, standing, underrated
 from .metric import apply_metric
 from .quasi_newton import direction_of, project, remember, response_of
 from .references import borrow
-from .restoration import measure
+from .restoration import measure, within_limits
 from .small_matrices import clear
 from .structures import Layout, Memory, Programme, State, Workspace
 from .targets import best_targets, gain_slopes, is_linear, score_of, solve_subproblem
@@ -60,7 +60,8 @@ def advance(
     while True:
         if stale or length > 0:
             trial = along(state.point, length, step.direction) if length > 0 else state.point.copy()
-            measure(layout, trial, work.signals, work.measures, TRUE)
+            restored = len(work.measures) if state.steps[0] < 0 else layout.first_power + len(layout.power_limits)
+            measure(layout, trial, work.signals, work.measures, restored)
             if length > 0 and not _is_acceptable(layout, programme, work, state, step, length):
                 length *= _BACKTRACK
                 if length < _SHORTEST_STEP:
@@ -69,7 +70,8 @@ def advance(
                     length, stale, memory.total[0] = 0.0, True, 0  # the pairs misled the step, so try without them
                 continue
             differentiate(layout, work.signals, work.jacobian)
-            delivered, missed = best_targets(programme, work.measures, state.sharing)
+            feasible = within_limits(layout, work.signals, work.measures)
+            delivered, missed = best_targets(programme, feasible, state.sharing)
             if length > 0:
                 _move(work, state, memory, step, length, trial, missed)
             elif state.steps[0] < 0:

@@ -13,14 +13,17 @@ from .transmitters import add_powers, block_of, load_and_slopes, transmit, unpac
 
 
 @kernel
-def measure(layout: Layout, point: Array, signals: Signals, measures: Array, restore: bool) -> None:
-    """Fill the measures at the point. `restore` first moves it into the fronthaul and the ceilings."""
+def measure(layout: Layout, point: Array, signals: Signals, measures: Array, restored: int) -> None:
+    """Fill the measures at the point, after moving it into the fronthaul and the first `restored` measures' ceilings.
+
+    With none of those, the point stays as it is.
+    """
     clear(measures)
     errhs, bands = len(layout.chains), len(layout.shares)
     for errh in range(errhs):
         unpack(layout, point, signals, errh)
         if layout.ranks[errh] > 0:
-            capacity = layout.capacities[errh] if restore else np.inf
+            capacity = layout.capacities[errh] if restored > 0 else np.inf
             measures[layout.load_at[errh]], log_scale = _coarseness_within(layout, signals, errh, capacity)
             if log_scale > 0:
                 _scale_columns(layout, point, signals, errh, layout.streams, np.exp(log_scale / 2))
@@ -28,8 +31,8 @@ def measure(layout: Layout, point: Array, signals: Signals, measures: Array, res
     for band in range(bands):
         add_powers(layout, signals, band, measures)
     worst = 1.0
-    for place in range(len(measures)):
-        if restore and layout.is_ceiling[place]:
+    for place in range(restored):
+        if layout.is_ceiling[place]:
             worst = max(worst, measures[place])
     if worst > 1:
         # One factor for all eRRHs: separate ones would undo the interference that they cancel for each other.
@@ -37,9 +40,7 @@ def measure(layout: Layout, point: Array, signals: Signals, measures: Array, res
             _scale_columns(layout, point, signals, errh, ZERO, 1 / np.sqrt(worst))
         _scale(signals.digital, 1 / np.sqrt(worst))
         _scale(signals.sent, 1 / np.sqrt(worst))
-        for place in range(layout.first_power, len(measures)):
-            if layout.is_ceiling[place] or layout.is_reward[place]:
-                measures[place] /= worst
+        _divide_powers(layout, measures, worst)
     for user in range(len(layout.own_streams)):
         unpack_combiner(layout, point, signals, user)
     for band in range(bands):
@@ -47,6 +48,33 @@ def measure(layout: Layout, point: Array, signals: Signals, measures: Array, res
             propagate(layout, signals, band, draw)
             for user in range(len(layout.own_streams)):
                 decode(layout, signals, draw, user, whiten_own_streams(layout, signals, draw, user), measures)
+
+
+@kernel
+def within_limits(layout: Layout, signals: Signals, measures: Array) -> Array:
+    """Measures that the point would at least have if it were scaled into all its ceilings.
+
+    Steps leave the network's limits to the penalties: a beam that slips out of a null is cheap to put back, and
+    dimming every signal for it would keep the steps short.
+    """
+    result, worst = measures.copy(), 1.0
+    for place in range(len(measures)):
+        if layout.is_ceiling[place]:
+            worst = max(worst, measures[place])
+    if worst > 1 + 1e-12:
+        _divide_powers(layout, result, worst)
+        clear(result[: layout.first_power])
+        for draw in range(len(signals.sinr)):
+            for term in range(signals.sinr.shape[1]):  # no SINR falls by more than the power does
+                result[layout.measure_of_term[term]] += np.log1p(signals.sinr[draw, term] / worst) / len(signals.sinr)
+    return result
+
+
+@kernel
+def _divide_powers(layout: Layout, measures: Array, factor: float) -> None:
+    for place in range(layout.first_power, len(measures)):
+        if layout.is_ceiling[place] or layout.is_reward[place]:
+            measures[place] /= factor
 
 
 @kernel

@@ -216,7 +216,7 @@ class State(NamedTuple):
     recent: Array  # [step, row + 1]: the standings of the last few points, in a ring
     promises: Array  # [step]: what the last few subproblems promised, in a ring
     caution: Array  # [1]: the share by which rewards are underrated, so that points meet the demands
-    best_point: Array
+    best_point: Array  # it may still have to be scaled into the network's limits
     best_targets: Array  # what the best point delivers
     best_score: Array  # [1]; below zero until a point has met the demands
     steps: Array  # [1]: taken so far; -1 until the start has been evaluated
