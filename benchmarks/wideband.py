@@ -81,7 +81,7 @@ def samples(_):
 
 
 def _with_limits(net, count):
-    """Protected one-antenna receivers, each allowed 1% of what isotropic senders give it; and a sensing beam."""
+    """Protected receivers, each allowed 1% of what isotropic senders give it; and a sensing beam."""
     net, rng = net.copy(), np.random.default_rng(count)
     for number in range(count):
         through = {name: rng.normal(size=(errh.antennas, 2)) @ [1, 1j] for name, errh in net.errhs.items()}

@@ -10,7 +10,7 @@ from ....support.values import Array
 from .compiling import entry_point, kernel
 from .curvature import refresh_metric
 from .gradients import differentiate
-from .merit import follow_multipliers, guess_prices, merit, standing, underrated
+from .merit import cautious, follow_misses, follow_multipliers, guess_prices, merit, standing
 from .metric import apply_metric
 from .quasi_newton import direction_of, project, remember, response_of
 from .references import borrow
@@ -27,7 +27,6 @@ _REFRESH_EVERY = 8
 _HORIZON, _LONGEST_HORIZON = 1 / 20, 20
 _STALLED_STEPS = 200
 _BACKTRACK, _SHORTEST_STEP = 0.4, 1e-5
-_CAUTION_DECAY, _MOST_CAUTION = 0.6, 0.01
 
 
 class Stopping(NamedTuple):
@@ -73,7 +72,8 @@ def advance(
             feasible = within_limits(layout, work.signals, work.measures)
             delivered, missed = best_targets(programme, feasible, state.sharing)
             if length > 0:
-                _move(work, state, memory, step, length, trial, missed)
+                _move(work, state, memory, step, length, trial)
+                follow_misses(layout, work.measures, missed, state.caution)
             elif state.steps[0] < 0:
                 assign(state.point, 1.0, trial)
                 assign(state.targets, 1.0, delivered)
@@ -93,7 +93,7 @@ def advance(
         coefficients = project(memory, work.jacobian, work.projected)
         apply_metric(layout, work.metric, work.projected, work.solved)
         response, scale = response_of(memory, coefficients, work.projected, work.solved)
-        measures = underrated(layout, work.measures, state.caution[0])
+        measures = cautious(layout, work.measures, state.caution)
         current = standing(programme, measures, state.targets)
         typical = max(score * is_linear(programme), mean(measures[: layout.first_power]))
         aimed = solve_subproblem(programme, measures, response, state.targets, typical, state.multipliers)
@@ -152,16 +152,14 @@ def _is_acceptable(
     layout: Layout, programme: Programme, work: Workspace, state: State, step: Step, length: float
 ) -> bool:
     """Whether the point just measured beats the worst of the recent ones. Curved constraints need that leeway."""
-    measures, targets = underrated(layout, work.measures, state.caution[0]), along(state.targets, length, step.aim)
+    measures, targets = cautious(layout, work.measures, state.caution), along(state.targets, length, step.aim)
     reached = merit(standing(programme, measures, targets), state.penalties)
     return reached >= step.reference + 1e-4 * length * step.promise
 
 
 @kernel
-def _move(
-    work: Workspace, state: State, memory: Memory, step: Step, length: float, trial: Array, missed: float
-) -> None:
-    """Go to the trial point, and learn the curvature along the way and how much caution the demands need."""
+def _move(work: Workspace, state: State, memory: Memory, step: Step, length: float, trial: Array) -> None:
+    """Go to the trial point, and learn the curvature along the way."""
     moved = along(trial, -1.0, state.point)
     if not inner(moved, step.gradient) > 0:
         assign(moved, length, step.direction)  # restoring feasibility undid more than the step did
@@ -170,9 +168,6 @@ def _move(
     remember(memory, moved, change, step.gradient)
     assign(state.point, 1.0, trial)
     accumulate(state.targets, length, step.aim)
-    state.caution[0] = (
-        min(state.caution[0] + missed, _MOST_CAUTION) if missed > 0 else _CAUTION_DECAY * state.caution[0]
-    )
     state.steps[0] += 1
 
 

@@ -17,15 +17,34 @@ _PRICE_GAIN = 0.2
 _LEAST_RATE_PRICE = 0.02
 # An exact penalty must exceed the multiplier.
 _PENALTY_MARGIN = 1.5
+_CAUTION_DECAY, _MOST_DEMAND_CAUTION, _MOST_LIMIT_CAUTION = 0.7, 0.01, 0.3
 
 
 @kernel
-def underrated(layout: Layout, measures: Array, caution: float) -> Array:
-    """The measures that steps work with. Steps that aim exactly at a demand would nearly always just miss it."""
+def cautious(layout: Layout, measures: Array, caution: Array) -> Array:
+    """The measures that steps work with. Steps that aim exactly at a demand or a limit nearly always just miss it."""
     result = np.empty(len(measures))
     for place in range(len(measures)):
-        result[place] = measures[place] * (1 - caution * layout.is_reward[place])
+        result[place] = measures[place] * (1 - caution[place] if layout.is_reward[place] else 1 + caution[place])
     return result
+
+
+@kernel
+def follow_misses(layout: Layout, measures: Array, missed: float, caution: Array) -> None:
+    """Raise the caution by what the last point missed its limits by, or else its demands; let it fade otherwise."""
+    for place in range(layout.first_power + len(layout.power_limits), len(measures)):
+        if layout.is_ceiling[place]:
+            excess = measures[place] - 1
+            caution[place] = _followed(caution[place], excess, _MOST_LIMIT_CAUTION)
+            missed -= max(excess, 0.0)
+    for place in range(len(measures)):
+        if layout.is_reward[place]:
+            caution[place] = _followed(caution[place], missed, _MOST_DEMAND_CAUTION)
+
+
+@kernel
+def _followed(caution: float, missed: float, most: float) -> float:
+    return min(caution + missed, most) if missed > 0 else _CAUTION_DECAY * caution
 
 
 @kernel

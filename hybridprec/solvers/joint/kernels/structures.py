@@ -215,7 +215,7 @@ class State(NamedTuple):
     sharing: Array  # [row]: multipliers of the last programme that shared the fronthaul
     recent: Array  # [step, row + 1]: the standings of the last few points, in a ring
     promises: Array  # [step]: what the last few subproblems promised, in a ring
-    caution: Array  # [1]: the share by which rewards are underrated, so that points meet the demands
+    caution: Array  # [measure]: the share by which it is taken to be worse, so that points meet demands and limits
     best_point: Array  # it may still have to be scaled into the network's limits
     best_targets: Array  # what the best point delivers
     best_score: Array  # [1]; below zero until a point has met the demands
@@ -233,7 +233,7 @@ class State(NamedTuple):
             sharing=np.zeros(rows),
             recent=np.zeros((recent, rows + 1)),
             promises=np.zeros(_PROMISES),
-            caution=np.zeros(1),
+            caution=np.zeros(measures),
             best_point=point.copy(),
             best_targets=np.zeros(targets),
             best_score=np.array([-1.0]),
