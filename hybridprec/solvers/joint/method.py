@@ -52,7 +52,7 @@ def _best_of_starts(
     if best.status is Status.CONVERGED and best.steps < _SUSPECT_STEPS:
         best = race(arena, Moves(best, rng).nudges(), best)
     bar = bar_of(best)
-    best = race(arena, (later_start(instance, rng, number) for number in range(not warm, fresh)), best)
+    best = race(arena, (later_start(instance, rng, number) for number in range(not warm, fresh)), best, margin=0.0)
     if fresh > 1:
         best = _improved(arena, best, rng, _is_scarce(instance) or best.score > bar)
         finish(best)

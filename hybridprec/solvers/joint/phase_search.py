@@ -24,8 +24,9 @@ from .starts import later_start, zero_forcing_start
 _FIRST_STAGES, _LATER_STAGES = 10, 3
 _RELAXING_STEPS = 12
 _ROUNDS, _BRIEF_ROUNDS, _FREED_SHARE = 16, 3, 0.35
-_CLIMBERS = 3  # of each heat
-_MOST_HEATS_OF_MOVES = 4
+_CLIMBING_STARTS, _CLIMBING_MOVES = 4, 3  # of each heat
+_CONFIRMATIONS, _AGREEMENT, _MOST_REPEATS = 3, 3e-3, 5
+_MOVED = 0.1  # of the largest subfile rate
 
 
 def with_discrete_phases(
@@ -54,39 +55,46 @@ def with_discrete_phases(
     return replace(result, iterations=result.iterations + continuous.iterations)
 
 
-def _with_other_starts(rounding: Rounding, best: Search, fresh: int) -> Search:
+def _with_other_starts(rounding: Rounding, first: Search, fresh: int) -> Search:
+    """Round heats of further starts: `fresh` in all, and several times that while too few end at the best score."""
     arena, instance = rounding.arena, rounding.arena.variables.instance
-    for first in range(1, fresh, HEAT_SIZE):
-        if is_decided(arena, best):
+    best, scores, size = first, [first.score], min(fresh - 1, HEAT_SIZE)
+    for number in range(1, _MOST_REPEATS * (fresh - 1) if rounding.lists else fresh, size):
+        confirmations = sum(score >= best.score - _AGREEMENT * abs(best.score) for score in scores)
+        if is_decided(arena, best) or (number >= fresh and confirmations >= _CONFIRMATIONS):
             break
         rounding.free(True)
-        starts = [later_start(instance, rounding.rng, number) for number in range(first, fresh)[:HEAT_SIZE]]
-        field = [
-            rounding.rounded(each.state.best_point, rounding.owner >= 0, _LATER_STAGES)
-            for each in settled(arena, starts)
-        ]
-        if first == 1:
+        searches = settled(arena, [later_start(instance, rounding.rng, number + each) for each in range(size)])
+        field = [rounding.rounded(each.state.best_point, rounding.owner >= 0, _LATER_STAGES) for each in searches]
+        if number == 1:
             field += settled(arena, [zero_forcing_start(instance)])
-        best = _best_climber(rounding, best, field)
+        ends = _leaders_climbed(rounding, field, _CLIMBING_STARTS)
+        best, scores = best_of(best, *ends), scores + [search.score for search in ends]
     return best
 
 
 def _with_moves(rounding: Rounding, best: Search) -> Search:
-    for _ in range(_MOST_HEATS_OF_MOVES):
+    for _ in range(_MOST_REPEATS):
         if is_decided(rounding.arena, best):
             break
         bar, moves = bar_of(best), Moves(best, rounding.rng)
         starts = list(itertools.islice(itertools.chain(moves.swaps(), moves.revivals(), moves.drops()), HEAT_SIZE))
         rounding.free(False)
-        best = _best_climber(rounding, best, settled(rounding.arena, starts))
+        field = settled(rounding.arena, starts)
+        # Those that fell back to where they came from have nothing new to round.
+        moved = [
+            each
+            for each in field
+            if abs(each.state.best_targets[moves.subfiles] - moves.rates).max() > _MOVED * moves.rates.max()
+        ]
+        best = best_of(best, *field, *_leaders_climbed(rounding, moved, _CLIMBING_MOVES))
         if best.score <= bar:
             break
     return best
 
 
-def _best_climber(rounding: Rounding, best: Search, field: list[Search]) -> Search:
-    leaders = sorted(field, key=lambda search: -search.score)[:_CLIMBERS]
-    return best_of(best, *(_climbed(rounding, search, _BRIEF_ROUNDS) for search in leaders))
+def _leaders_climbed(rounding: Rounding, field: list[Search], count: int) -> list[Search]:
+    return [_climbed(rounding, each, _BRIEF_ROUNDS) for each in sorted(field, key=lambda each: -each.score)[:count]]
 
 
 def _climbed(rounding: Rounding, best: Search, rounds: int) -> Search:

@@ -34,7 +34,7 @@ class Start(NamedTuple):
     climbs: bool = False  # it opens on the rungs of `snr_ladder`
 
 
-def race(arena: Arena, starts: Iterable[Start], holder: Search | None = None) -> Search:
+def race(arena: Arena, starts: Iterable[Start], holder: Search | None = None, margin: float = MARGIN) -> Search:
     """The best search, run to its end: the `holder`, unless a start promises to beat it by the margin.
 
     All run until they settle, the better half until they settle further, and so on. A fixed number of steps would
@@ -42,7 +42,7 @@ def race(arena: Arena, starts: Iterable[Start], holder: Search | None = None) ->
     if time is up.
     """
     field: list[Search] = []
-    waiting, gain, bar = iter(starts), _FIRST_GAIN, -math.inf if holder is None else bar_of(holder)
+    waiting, gain, bar = iter(starts), _FIRST_GAIN, -math.inf if holder is None else bar_of(holder, margin)
     while not is_decided(arena, field[0] if field else holder) and (heat := list(itertools.islice(waiting, HEAT_SIZE))):
         field = _contenders(arena, field + _opened(arena, heat), gain, bar)[:HEAT_SIZE]
     while len(field) > (0 if holder else 2) and not is_decided(arena, field[0]) and gain > MARGIN / _HOPED:
@@ -75,9 +75,9 @@ def design_at(arena: Arena, point: Array) -> Precoders:
     return arena.variables.precoders(arena.work.signals)
 
 
-def bar_of(search: Search) -> float:
+def bar_of(search: Search, margin: float = MARGIN) -> float:
     """The score past which another search counts as better."""
-    return search.score + MARGIN * abs(search.score)
+    return search.score + margin * abs(search.score)
 
 
 def is_decided(arena: Arena, best: Search | None) -> bool:
