@@ -6,19 +6,23 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from scipy.io import loadmat
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 
 import hybridprec as hp
 from hybridprec.model.instance import Instance
 from hybridprec.model.options import Options
 from hybridprec.solvers import bounds
+from hybridprec.solvers.bounds import sharing
 from hybridprec.solvers.bounds.broadcast import Region
 from hybridprec.solvers.bounds.cutset import cut_limit
+from hybridprec.solvers.bounds.goal import Goal
 from hybridprec.solvers.bounds.lone import lone_bounds
+from hybridprec.solvers.bounds.pooling import Pool
 from hybridprec.solvers.bounds.priced import PricedFiles
 from hybridprec.solvers.bounds.programme import Programme
 from hybridprec.solvers.bounds.relaxation import Relaxation
 from hybridprec.solvers.bounds.sharing import Dual
+from hybridprec.solvers.bounds.tariff import Tariff
 from hybridprec.solvers.bounds.uplink import Uplink
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -29,8 +33,8 @@ def gaussian(seed, *shape):
 
 
 def network(channels, requests=None, power=1.0, fronthaul=np.inf, noise=1.0, chains=None, errh=None, **library):
-    """From [user, eRRH, rx, tx] channels. Unless told otherwise, each user has its own file."""
-    users, errhs, rx, tx = np.shape(channels)
+    """From [user, eRRH, ..., rx, tx] channels. Unless told otherwise, each user has its own file."""
+    users, errhs, *_, rx, tx = np.shape(channels)
     net = hp.Network(files=users, **library)
     for number, limit in enumerate(np.broadcast_to(fronthaul, errhs).tolist()):
         net.add_errh(f"r{number}", tx, chains or tx, power, limit, **errh or {})
@@ -212,6 +216,131 @@ def test_no_mix_of_fronthaul_and_radio_modes_passes_the_cut_limit(seed):
     assert 0.6 < reached / min(cut_limit(fronthaul, top_rate, gains, 3), 3 * top_rate) <= 1 + 1e-12
 
 
+def water_filling(gains, power):
+    level = brentq(lambda level: np.maximum(level - 1 / gains, 0).sum() - power, 0, 1e9, xtol=1e-15)
+    return np.log2(np.maximum(level * gains, 1)).sum()
+
+
+@pytest.mark.parametrize(("power", "subcarriers"), [(0.01, 3), (100.0, 3), (1.0, 1024)])
+def test_water_filling_over_space_and_frequency(power, subcarriers):
+    channels = gaussian(8, 1, 1, subcarriers, 2, 3)
+    gains = np.linalg.svd(channels, compute_uv=False).ravel() ** 2
+    assert_tight(
+        bound(network(channels, power=power, streams=2)), water_filling(gains, power * subcarriers) / subcarriers
+    )
+
+
+def test_a_search_on_a_few_bands_proves_a_bound_for_all(monkeypatch):
+    monkeypatch.setattr(sharing, "BAND_WORK", 1)
+    gains = np.linspace(0.1, 3.0, 24) ** 2
+    channels = np.eye(2)[:, None, None, None] * np.sqrt(gains)[:, None, None]
+    assert_tight(bound(network(channels, power=2.0), [bounds.add_sharing]), water_filling(gains, 24.0) / 24, 1e-4)
+
+
+@pytest.mark.parametrize(("stack", "subbands"), [((1, 5), 5), ((1, 5), 2), ((4, 1), 1), ((3, 4), 2)])
+def test_turning_the_phase_of_all_that_arrives_changes_nothing(stack, subbands):
+    channels, turns = gaussian(9, 2, 2, 1, 1, 2, 2), np.exp(1j * gaussian(10, *stack, 1, 1).real)
+    narrowband = bound(network(channels, power=3.0, streams=2), [bounds.add_sharing])
+    wide = bound(network(channels * turns, power=3.0, streams=2), [bounds.add_sharing], subbands=subbands)
+    assert wide == pytest.approx(narrowband, rel=1e-4)
+
+
+def test_one_beam_must_serve_all_samples():
+    assert_tight(bound(network(np.eye(2).reshape(1, 1, 2, 1, 1, 2), power=100.0)), bits(50.0))
+
+
+def test_users_of_one_antenna_can_take_turns_over_subcarriers():
+    assert_tight(bound(network(np.ones((2, 1, 2, 1, 1)), power=1e3)), bits(1e3) / 2, 1e-3)
+
+
+def test_a_hybrid_receiver_has_no_more_modes_than_chains():
+    net = hp.Network(1, streams=2)
+    net.add_errh("r", 2, 2, 100.0, np.inf)
+    net.add_user("u", 2, 0, rf_chains=1)
+    net.set_channel("u", "r", np.eye(2))
+    assert_tight(bound(net, receiver="hybrid"), bits(100.0))
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_hardware_limits_the_beam(seed):
+    channels, limits = gaussian(seed, 1, 1, 1, 4), np.array([0.1, 0.2, 0.4, 0.8])
+    link, beam = channels.ravel(), np.exp(1j * np.arange(4.0))[:, None]
+    assert_tight(bound(network(channels, chains=1)), bits(abs(link).sum() ** 2 / 4), 1e-4)
+    subarrays = (abs(link).reshape(2, 2).sum(axis=1) ** 2).sum() / 2
+    assert_tight(bound(network(channels, chains=2, errh={"connection": "partial"})), bits(subarrays), 1e-4)
+    by_antenna = bits((abs(link) @ np.sqrt(limits)) ** 2)
+    assert_tight(bound(network(channels, power=9.0, errh={"antenna_power": limits})), by_antenna, 1e-4)
+    fixed = bits(abs(link @ beam).item() ** 2 / 4)
+    assert_tight(bound(network(channels, chains=1), analog={"r0": beam}), fixed)
+    assert_tight(bound(network(channels, chains=1, errh={"codebook": beam})), fixed)
+
+
+@pytest.mark.parametrize("level", [{"at_most": 0.05}, {"at_least": 20.0}])
+def test_a_limit_across_errhs_is_priced(level):
+    channels, through = gaussian(11, 1, 2, 1, 2), gaussian(12, 2, 2, 2)
+    net = network(channels, power=3.0)
+    net.add_limit("limit", {"r0": through[0], "r1": through[1]}, **level)
+    (matrix,), constraints = covariances(1, 2, 2, 3.0)
+    snr, use = (cp.real(cp.trace(link @ matrix @ link.conj().T)) for link in (*stacked(channels), np.hstack(through)))
+    constraints.append(use <= level["at_most"] if "at_most" in level else use >= level["at_least"])
+    optimum = bits(cp.Problem(cp.Maximize(snr), constraints).solve(cp.CLARABEL))
+    assert optimum < 0.99 * bound(network(channels, power=3.0))
+    assert_near(bound(net), optimum, 5e-3)
+
+
+def test_every_objective_for_users_on_separate_antennas():
+    gains, power = np.array([40.0, 3.0]), 20.0
+    net = network(np.diag(np.sqrt(gains))[:, None, None], power=power)
+
+    def rates(first):
+        return np.log2(1 + gains * [first, power - first])
+
+    def highest(function):
+        return -minimize_scalar(lambda x: -function(x), bounds=(0, power), options={"xatol": 1e-10}).fun
+
+    assert_tight(bound(net, objective="sum-rate", weights=[1, 2]), highest(lambda x: rates(x) @ [1, 2]), 1e-4)
+    fair = highest(lambda x: np.prod(rates(x) ** [0.25, 0.75]))
+    assert_tight(bound(net, objective="proportional-fair", weights=[1, 3]), fair, 1e-4)
+    assert_tight(bound(net, objective="sum-rate", rate_target=[0, 5.8]), rates(power - (2**5.8 - 1) / 3).sum(), 1e-4)
+    assert_tight(bound(net, objective="min-power", rate_target=[1, 2]), 1 / (1 / 40 + 3 / 3), 1e-3)
+    circuits = 2 * 0.2 + 4 * 0.02 + 0.3 + 0.825
+    efficiency = highest(lambda x: water_filling(gains, x) / (circuits + x / 0.4))
+    assert_tight(bound(net, objective="energy-efficiency"), efficiency, 1e-3)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_least_power_with_interference(seed):
+    channels = gaussian(seed, 3, 2, 1, 2)
+    matrices, constraints = covariances(3, 2, 2, 100.0)
+    for own, link in enumerate(stacked(channels)):
+        heard = [cp.real(cp.trace(link @ matrix @ link.conj().T)) for matrix in matrices]
+        constraints.append(heard[own] * (1 + 1 / 7) >= 1 + sum(heard))
+    least = cp.Problem(cp.Minimize(cp.real(cp.trace(sum(matrices)))), constraints).solve(cp.CLARABEL)
+    assert_near(bound(network(channels, power=100.0), objective="min-power", rate_target=3.0), 1 / least, 5e-3)
+
+
+@pytest.mark.parametrize(("target", "level", "share"), [(8.0, 1.0, 0.5), (1.0, 60.0, 0.25)])
+def test_the_share_of_the_demands_that_can_be_met(target, level, share):
+    net = network([[[[1.0]]]], power=15.0)
+    net.add_limit("beam", {"r0": [[1.0]]}, at_least=level)
+    options = Options.checked({"rate_target": target})
+    assert_tight(bounds.upper_bound(Instance.of(net, options).seeking_demands(), options), share)
+
+
+def test_two_chains_carry_one_stream_of_each_of_two_files():
+    net = network(np.tile(np.eye(2), (2, 1, 1, 1)), power=1e4, subfiles=2)
+    assert bound(net, [bounds.add_decoding, bounds.add_sharing]) > 1.05 * bits(5e3)
+    assert_tight(bound(net), bits(5e3), 5e-3)
+
+
+def test_pooled_users_get_one_mode_from_each_chain():
+    turns = network(np.ones((2, 1, 2, 1, 1)), power=1e12)
+    assert_tight(bound(turns, [bounds.add_pooling]), bits(1e12) / 2, 0.03)
+    apart = network(np.eye(2)[:, :, None, None], power=1e8)
+    pool = Pool(Relaxation.of(Instance.of(apart, Options()), Options()), np.full(2, math.log1p(1e8)))
+    assert_tight(math.exp(pool(np.full(2, 9.0))[0]), 1.0, 1e-4)
+
+
 def assert_gradient(function, point, within):
     shift, direction = np.random.default_rng(0).normal(size=(2, len(point)))
     point = point + 0.05 * shift
@@ -219,19 +348,35 @@ def assert_gradient(function, point, within):
     assert function(point)[1] @ direction == pytest.approx(slope, rel=within)
 
 
-@pytest.mark.parametrize("subfiles", [1, 3])
-def test_the_gradient_of_the_shared_prices(subfiles):
-    net = hp.random_network(1, users=4, files=2, subfiles=subfiles, user_antennas=3, cache_fraction=0.3)
-    relaxed = Relaxation.of(Instance.of(net, Options()), Options())
-    programme = Programme(np.array([1.0, 2.0]), relaxed.caps)
+def problem(net, **given):
+    options = Options.checked(given)
+    relaxed = Relaxation.of(Instance.of(net, options), options)
+    return relaxed, Programme(Goal(relaxed), np.minimum(relaxed.caps, 30.0))
+
+
+@pytest.mark.parametrize(
+    ("settings", "given"),
+    [
+        ({"subfiles": 1}, {"weights": [1, 2]}),
+        ({"subfiles": 3}, {"objective": "proportional-fair", "rate_target": 1.0}),
+        ({"subcarriers": 3, "antenna_power": 20.0, "connection": "partial"}, {"objective": "energy-efficiency"}),
+    ],
+)
+def test_the_gradient_of_the_shared_prices(settings, given):
+    net = hp.random_network(1, users=4, files=2, user_antennas=3, cache_fraction=0.3, **settings)
+    net.add_limit("leak", {"errh0": gaussian(0, 2, 16), "errh1": gaussian(1, 2, 16)}, at_most=1.0)
+    net.add_limit("beam", {"errh0": gaussian(2, 1, 16)}, at_least=100.0)
+    relaxed, programme = problem(net, **given)
     programme.add(np.ones((1, relaxed.caps.size)), np.array([4.0]))
-    priced = PricedFiles(relaxed, [np.flatnonzero(relaxed.file_of_user == file) for file in range(2)])
+    audiences = [np.flatnonzero(relaxed.file_of_user == file) for file in range(2)]
+    priced = PricedFiles(relaxed, audiences, Tariff(relaxed, programme.power_rows))
     dual = Dual(priced, programme, relaxed.lowest_by_file(lone_bounds(relaxed).file))
     assert_gradient(dual, dual.start, 1e-5)
 
 
 def test_the_gradients_of_the_interference_bounds():
-    relaxed = Relaxation.of(Instance.of(network(gaussian(7, 3, 2, 1, 2), [0, 1, 1], 30.0), Options()), Options())
-    assert_gradient(Uplink(relaxed, np.arange(3)), np.zeros(5), 1e-5)
-    region, point = Region(relaxed, np.arange(2)), np.array([0.0, -0.5, 0.3, 0.0])
+    relaxed, programme = problem(network(gaussian(7, 3, 2, 1, 2), [0, 1, 1], 30.0))
+    assert_gradient(Uplink(relaxed, np.arange(3), programme), np.zeros(5), 1e-5)
+    assert_gradient(Pool(relaxed, np.array([3.0, 4.0])), np.zeros(3), 1e-3)
+    region, point = Region(relaxed, np.arange(2), programme), np.array([0.0, -0.5, 0.3, 0.0])
     assert_gradient(lambda point: [region(point) for _ in range(5)][-1], point, 1e-2)

@@ -1,6 +1,7 @@
 """No design exceeds the bound: optimised designs on small seeded networks, over every option."""
 
 import warnings
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -140,6 +141,22 @@ def test_no_optimised_design_exceeds_the_bound(first):
         ratios += [rate / bound] if bound else []
     # Designs far below the bound would test nothing.
     assert np.median(ratios) > 0.9
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::hybridprec.HybridprecWarning")
+def test_no_optimised_design_exceeds_the_bound_on_any_score():
+    ratios = []
+    for seed in range(30):
+        net, given = wide_problem(seed)
+        instance, options = frozen(net, given)
+        with suppress(hp.InfeasibleError):
+            score = instance.objective.value(hp.solve(net, method="joint", starts=1, **given).value)
+            bound = bounds.upper_bound(instance, options)
+            assert score * (1 - 1e-8) <= bound <= bounds.quick_bound(instance, options) * (1 + 1e-9) < np.inf, seed
+            assert instance.demands is None or bounds.upper_bound(instance.seeking_demands(), options) > 1 - 1e-6, seed
+            ratios += [score / bound] if bound else []
+    assert len(ratios) > 15
+    assert np.median(ratios) > 0.85
 
 
 @pytest.mark.parametrize("seed", range(200, 220))

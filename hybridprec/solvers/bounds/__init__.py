@@ -8,19 +8,26 @@ import numpy as np
 
 from ...model.instance import Instance
 from ...model.options import Options
+from .branching import add_branching, is_crowded
 from .broadcast import add_broadcast
 from .cutset import add_cuts, caps_of_one_link
 from .decoding import add_decoding
 from .goal import Goal
 from .lone import Lone, add_lone, lone_bounds
+from .pooling import add_pooling
 from .programme import Programme
 from .relaxation import Relaxation
-from .sharing import add_sharing
+from .sharing import search_prices
 from .uplink import add_uplink
 
 __all__ = ["quick_bound", "upper_bound"]
 
 Family = Callable[[Programme, Relaxation, Lone], None]
+
+
+def add_sharing(programme: Programme, relaxed: Relaxation, lone: Lone) -> None:
+    """Add the shared prices. Where branching will search for them box by box, a short search is enough."""
+    search_prices(programme, relaxed, lone, 0.35 if is_crowded(relaxed, lone) else 1.0)
 
 
 def add_priced_cuts(programme: Programme, relaxed: Relaxation, lone: Lone) -> None:
@@ -38,6 +45,8 @@ FAMILIES: dict[str, Family] = {
     "cut sets": add_priced_cuts,
     "uplink": add_uplink,
     "broadcast": add_broadcast,
+    "pooling": add_pooling,
+    "branching": add_branching,
 }
 
 

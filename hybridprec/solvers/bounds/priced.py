@@ -40,6 +40,7 @@ class Support(NamedTuple):
     value: float
     rates: Array  # [file, part], its gradient in the weights
     gradient: Prices
+    antenna_use: Array  # [file, term, eRRH, tx]: the priced power that attains `value`
     level: float  # its slope in `total`
     weights: Array  # of the modes, flat
     gains: Array
@@ -63,7 +64,7 @@ class PricedFiles:
         """`audiences` lists, for each file, the users to take into account."""
         self.tariff, self.shares = tariff, relaxed.shares[:, None, None, None]
         files, parts, errhs = relaxed.available.shape
-        self.is_split = parts > 1
+        self.has_singles = parts > 1
         members = np.vstack([np.ones((1, parts), bool), np.eye(parts, dtype=bool)])[: parts + 1 if parts > 1 else 1]
         counts = np.array([len(users) for users in audiences])
         self.present = np.arange(counts.max()) < counts[:, None, None]  # [file, 1, user]
@@ -88,10 +89,19 @@ class PricedFiles:
         ranks = np.minimum(self.senders @ relaxed.chains, [[relaxed.ranks[users].sum()] for users in audiences])
         self.modes = np.minimum(self.streams @ members.T, ranks)  # [file, term]
         self.exists = np.arange(max(self.modes.max(), 1)) < self.modes[..., None]
+        # Every stream has the same power on all antennas of a group, so a term may shift its price among them.
+        self.shapes: Array = np.ones((1, 1, 1, 1))  # [file, term, eRRH, tx], with a mean of 1 in each group
         self.radio = Modes(relaxed, audiences, tariff, self.senders, self.exists.shape[2])
 
-    def start(self) -> Prices:
-        """Even splits, with prices that follow the amplitudes of the links."""
+    def reshaped(self, use: Array, step: float) -> Array:
+        """`shapes` that charge more for the antennas that this `antenna_use` loads most."""
+        powers = use / self.shapes + TINY
+        shapes = self.shapes * np.clip(powers / self.tariff.group_means(powers), 0.03, 30.0) ** step
+        return shapes / self.tariff.group_means(shapes)
+
+    def start(self, is_single: Array) -> Prices:
+        """Prices that follow the amplitudes of the links. Splits are even, but a file that `is_single` has no whole."""
+        angle = np.where(is_single, np.pi / 2, np.pi / 4)[:, None]
         files, terms, errhs = self.senders.shape
         amplitudes = np.sqrt(self.snr) * self.senders[:, :1]
         totals = np.maximum(amplitudes.sum(axis=2), TINY)
@@ -102,10 +112,10 @@ class PricedFiles:
         prices = Prices(
             tariff=self.tariff.start(power),
             root_quantizer=0.5 * np.sqrt(power) * self.limited.any(axis=(0, 1)),
-            power_angle=np.full((files, errhs), np.pi / 4),
-            quantizer_angle=np.full((files, errhs), np.pi / 4),
-            limit_angle=np.full((files, len(self.tariff.signs)), np.pi / 4),
-            weight_angle=np.full(self.streams.shape, np.pi / 4),
+            power_angle=angle.repeat(errhs, axis=1),
+            quantizer_angle=angle.repeat(errhs, axis=1),
+            limit_angle=angle.repeat(len(self.tariff.signs), axis=1),
+            weight_angle=angle.repeat(self.streams.shape[1], axis=1),
             audience=np.repeat(np.maximum(audience, 0.3)[:, None] * self.present, terms, axis=1),
             relief=np.ones((files, terms, self.present.shape[2], errhs)) * self.present[..., None],
             log_bypass=np.zeros((files, terms)),
@@ -129,7 +139,7 @@ class PricedFiles:
         reach = self.limited * np.sqrt(bypass)[..., None] / self.root_ratio
         bypassed = reach * root_share * prices.root_quantizer  # [file, term, eRRH]
         amplitude = np.maximum(abs(audience)[..., None] - bypassed[:, :, None] * relief, 0.0) * self.senders[:, :, None]
-        radio = self.radio(amplitude, shares[..., None] * tariff.antennas, limit_shares * tariff.limits)
+        radio = self.radio(amplitude, shares[..., None] * tariff.antennas * self.shapes, limit_shares * tariff.limits)
         gains = np.maximum(radio.gains, (bypass * self.has_bypass)[..., None])
         by_radio = gains == radio.gains
 
@@ -160,7 +170,7 @@ class PricedFiles:
             relief=relief_back(-d_remainder * bypassed[:, :, None]),
             log_bypass=(d_log_gains * ~by_radio).sum(axis=(0, 3)) + 0.5 * (d_bypassed * bypassed).sum(axis=2),
         )
-        modes = (float(filling.level), mode_weights, (gains / self.shares).ravel())
+        modes = (-d_log_antennas, float(filling.level), mode_weights, (gains / self.shares).ravel())
         return Support(float(filling.value), (rates * split).sum(axis=1), gradient, *modes, total, tariff.on_cost)
 
     def _power_shares(self, prices: Prices) -> tuple[Array, Array]:
@@ -171,7 +181,7 @@ class PricedFiles:
     def _split(self, angle: Array) -> tuple[Array, Array]:
         """[file, term, n]: a term's share of a price, and its slope in the [file, n] angle."""
         angle, span = angle[:, None], 1 - 2 * LEAST_SHARE
-        if not self.is_split:
+        if not self.has_singles:
             return np.ones_like(angle), np.zeros_like(angle)
         slope = span * np.sin(2 * angle)
         shares = LEAST_SHARE + span * np.where(self._is_whole, np.cos(angle), np.sin(angle)) ** 2
@@ -179,7 +189,7 @@ class PricedFiles:
 
     def _quantizer_shares(self, prices: Prices) -> tuple[Array, Array]:
         """[file, term, eRRH]: the root of a term's share of the quantizer's price; and its slope in the angle."""
-        if not self.is_split:
+        if not self.has_singles:
             return np.ones(self.limited.shape), np.zeros(self.limited.shape)
         is_shared = self.limited[:, :1]
         angle = np.where(is_shared, prices.quantizer_angle[:, None], np.pi / 2)
@@ -189,7 +199,7 @@ class PricedFiles:
     def _weight_shares(self, prices: Prices) -> tuple[Array, Array]:
         """[file, term, part]: a term's share of the subfile's weight; and its slope in the angle."""
         angle = prices.weight_angle[:, None]
-        if not self.is_split:
+        if not self.has_singles:
             return np.ones_like(angle), np.zeros_like(angle)
         slope = np.sin(2 * angle) * self.members
         shares = np.where(self._is_whole, np.cos(angle) ** 2, np.sin(angle) ** 2) * self.members

@@ -40,6 +40,8 @@ class Programme:
         self.rows, self.limits, self.slopes = np.zeros((0, caps.size)), np.zeros(0), np.zeros(0)
         self.is_searched = np.zeros(0, bool)  # the row is one of many alike that a search left
         self.reward = np.inf  # whatever is spent
+        self.highest = np.inf  # a bound on the score from elsewhere
+        self.rates = caps  # those that attain the bound
         self.lines = np.zeros((0, 2))
         self.least_spent = 0.0 if goal.cost is None else goal.cost.least  # by any feasible design
         self.budget = self.power_budget = 1.0  # what the design that attains the bound spends; and on power alone
@@ -48,7 +50,7 @@ class Programme:
     @property
     def bound(self) -> float:
         """On the score."""
-        return float(self.goal.score(self.reward)) if self.goal.cost is None else self._peak()[0]
+        return min(float(self.goal.score(self.reward)) if self.goal.cost is None else self._peak()[0], self.highest)
 
     @property
     def power_rows(self) -> Array:
@@ -68,6 +70,11 @@ class Programme:
         """Take in proven bounds on the file rates."""
         self.file_caps = np.minimum(self.file_caps, caps * (1 + MARGIN))
         self.tighten(np.inf)
+
+    def cap_subfiles(self, caps: Array) -> None:
+        """Take in bounds on the subfile rates."""
+        self.caps = np.minimum(self.caps, caps)
+        self.cap_files(self.caps.sum(axis=1))
 
     def add(self, rows: Array, limits: Array, slopes: Array | None = None, searched: bool = False) -> None:
         """Add inequalities, but for those that the caps imply. `slopes` are in what is spent on power."""
@@ -93,16 +100,16 @@ class Programme:
     def solve(self) -> None:
         """Tighten the bound with the multipliers that HiGHS finds. Any multipliers would give a valid one."""
         if not len(self.rows) or self.reward == 0:
+            self.rates = self.caps
             return
         if self.goal.cost is None:
             self.tighten(self._line(0.0)[0])
             return
         for _ in range(MOST_BUDGETS):
             before = self.budget
-            intercept, slope, rates = self._line(before)
-            self.lines = np.vstack([self.lines, [intercept, slope]])
+            self.lines = np.vstack([self.lines, self._line(before)])
             self.budget = self._peak()[1]
-            self.power_budget = max(self.budget - self.goal.cost.rates @ rates, 0.01 * self.budget)
+            self.power_budget = max(self.budget - self.goal.cost.rates @ self.rates.ravel(), 0.01 * self.budget)
             if abs(self.budget / before - 1) < 1e-6:
                 return
 
@@ -120,8 +127,8 @@ class Programme:
         best = int(np.argmax(highest))
         return float(highest[best]) * (1 + MARGIN), float(edges[best + 1])
 
-    def _line(self, spent: float) -> tuple[float, float, Array]:
-        """The intercept and slope of a bound on the reward that is tight at `spent`, and the rates that attain it."""
+    def _line(self, spent: float) -> tuple[float, float]:
+        """The intercept and slope of a bound on the reward that is tight at `spent`."""
         factors = len(self.goal.members)
         # The logarithm of each factor is bounded by tangents: on a coarse grid, and then near where it came to lie.
         touching = np.ones((1, 1)) if factors == 1 else np.tile(np.geomspace(1e-4, 1.0, 24), (factors, 1))
@@ -129,12 +136,13 @@ class Programme:
         if factors > 1 and found is not None:
             found = _solved(self, spent, np.maximum(found.factors, 1e-6)[:, None] * np.geomspace(0.7, 1.4, 41))
         if found is None:
-            return np.inf, 0.0, np.zeros(self.caps.size)
+            return np.inf, 0.0
+        self.rates = found.rates.reshape(self.caps.shape)
         weights = (found.multipliers @ self.goal.forms).repeat(self.caps.shape[1])
         unpaid = np.maximum(weights - found.prices @ self.rows, 0.0) @ self.caps.ravel()
         rounding = 1e-13 * (found.prices @ abs(self.limits) + weights @ self.caps.ravel())
         intercept, slope = self.goal.proven(found.multipliers, found.prices @ self.limits + unpaid + rounding)
-        return intercept, slope * float(found.prices @ self.slopes), found.rates
+        return intercept, slope * float(found.prices @ self.slopes)
 
 
 class _Solved(NamedTuple):
@@ -146,26 +154,26 @@ class _Solved(NamedTuple):
 
 def _solved(programme: Programme, spent: float, touching: Array) -> _Solved | None:
     """The variables are the rates, the factors, their logarithms and the demands' shortfall."""
-    from scipy import optimize, sparse  # slow to import
+    from scipy import optimize  # slow to import
 
     goal, caps = programme.goal, programme.caps.ravel()
     factors, rows = len(goal.members), len(programme.rows)
     # HiGHS has absolute tolerances, so rates, rows and factors are all scaled to about one.
     tops = np.array([programme.reward]) if factors == 1 else goal.factors_at(programme.file_caps)
     form_sizes = tops @ goal.members + goal.is_demand
-    forms = sparse.kron(goal.forms / form_sizes[:, None], np.ones((1, programme.caps.shape[1]))).multiply(caps)
+    forms = (goal.forms / form_sizes[:, None]).repeat(programme.caps.shape[1], axis=1) * caps
     limits = programme.limits + programme.slopes * spent
     row_sizes = np.maximum((programme.rows * caps).max(axis=1), 1e-300)
     each = np.eye(factors).repeat(touching.shape[1], axis=0)
-    blocks = [
-        [-forms, goal.members.T, None, -1.0 * goal.is_demand[:, None]],
-        [programme.rows * caps / row_sizes[:, None], None, None, None],
-        [None, -each / touching.reshape(-1, 1), each, None],
-    ]
+    matrix = np.zeros((len(forms) + rows + len(each), len(caps) + 2 * factors + 1))
+    by_form, by_row, by_tangent = np.split(matrix, np.cumsum([len(forms), rows]))
+    by_form[:, : len(caps) + factors], by_form[:, -1] = np.hstack([-forms, goal.members.T]), -1.0 * goal.is_demand
+    by_row[:, : len(caps)] = programme.rows * caps / row_sizes[:, None]
+    by_tangent[:, len(caps) : -1] = np.hstack([-each / touching.reshape(-1, 1), each])
     right = [goal.constants / form_sizes - goal.is_demand, np.maximum(limits, 0) / row_sizes, np.log(touching).ravel()]
     result = optimize.linprog(
         c=np.concatenate([np.zeros(len(caps) + factors), -goal.exponents, [SHORTFALL_PRICE]]),
-        A_ub=sparse.bmat([[None if block is None else sparse.coo_array(block) for block in row] for row in blocks]),
+        A_ub=matrix,
         b_ub=np.minimum(np.concatenate(right), 1e15),
         bounds=[*[(0.0, 1.0)] * len(caps), *[(None, None)] * (2 * factors), (0.0, None)],
         options={"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},

@@ -22,11 +22,13 @@ WORK = 4e10  # in the units of `step_work`
 BAND_WORK = 1e10  # beyond this, the search runs on fewer bands
 LEAST_BANDS = 4
 ENTRIES = 2**23
+RESHAPINGS = 4
+MINOR = 0.2
 MULTIPLES = np.geomspace(1 / 30, 30, 41)  # of the budget, at which tangents touch
 
 
-def add_sharing(programme: Programme, relaxed: Relaxation, lone: Lone) -> None:
-    """Tighten the programme with the priced bound."""
+def search_prices(programme: Programme, relaxed: Relaxation, lone: Lone, effort: float) -> list[Proof]:
+    """Tighten the programme, with this share of the usual evaluations. The proofs' rows hold whatever its caps."""
     plans = (
         (detail, *_affordable(relaxed, lone.file, Tariff(relaxed, programme.power_rows, detail)))
         for detail in (True, False)
@@ -34,10 +36,10 @@ def add_sharing(programme: Programme, relaxed: Relaxation, lone: Lone) -> None:
     is_detailed, audiences, work = next((plan for plan in plans if plan[2] * LEAST_EVALUATIONS <= WORK or not plan[0]))
     bands = len(relaxed.shares)
     if work * bands > WORK:
-        return
+        return []
     evaluations = max(EVALUATIONS, EVALUATIONS_PER_FILE * len(audiences))
     searched = min(max(int(BAND_WORK / work / evaluations), min(LEAST_BANDS, int(WORK / work / evaluations)), 1), bands)
-    evaluations = min(evaluations, int(WORK / work / searched))
+    evaluations = int(effort * min(evaluations, WORK / work / searched))
 
     def dual_on(some: Relaxation) -> Dual:
         priced = PricedFiles(some, audiences, Tariff(some, programme.power_rows, is_detailed))
@@ -49,13 +51,17 @@ def add_sharing(programme: Programme, relaxed: Relaxation, lone: Lone) -> None:
         # A file or term whose weight fell to zero has no gradient, and its prices are then stuck. So settle the
         # prices before rows and caps may take any weight, and then revive every file and term.
         point = descend(dual, dual.radio_start, int(share * evaluations / 4))
+        dual.reshape()
         descend(dual, dual.revived(point), int(share * evaluations * 3 / 4))
+        dual.reshape()
         if searched < bands:
-            point, dual = dual.best_point, dual_on(relaxed)
-            descend(dual, point, min(int(BAND_WORK / work / bands), 10))
+            point, shapes, dual = dual.best_point, dual.priced.shapes, dual_on(relaxed)
+            dual.priced.shapes = shapes
+            descend(dual, point, min(max(int(BAND_WORK / work / bands), 1), 10))
         dual.hand_over()
         if programme.bound == 0:
-            return
+            break
+    return dual.proofs
 
 
 def _affordable(relaxed: Relaxation, capacities: Array, tariff: Tariff) -> tuple[list[Array], float]:
@@ -100,11 +106,14 @@ class Dual:
         row_roots = np.full(len(self.rows), 0.2 / math.sqrt(max(len(self.rows), 1)))
         # A cap that only repeats the file's would lead back to it. An angle that starts at zero stays there.
         cap_angles = 0.2 * (programme.caps < programme.file_caps[:, None] * (1 - 1e-6))
-        parts = [*priced.start(), np.ones(len(self.form_unit)), row_roots, cap_angles]
+        # A subfile that is capped far below its file is not worth pricing.
+        is_minor = programme.caps < MINOR * programme.caps.max(axis=1, keepdims=True)
+        cap_angles[is_minor] = np.pi / 2
+        parts = [*priced.start((~is_minor).sum(axis=1) == 1), np.ones(len(self.form_unit)), row_roots, cap_angles]
         self.shapes = [part.shape for part in parts]
         self.ends = np.cumsum([part.size for part in parts]).tolist()
         self.start = self.best_point = np.concatenate([part.ravel() for part in parts])
-        self.radio_start = self.start * (np.arange(len(self.start)) < self.ends[-3])
+        self.radio_start = np.concatenate([self.start[: self.ends[-3]], 0 * row_roots, (cap_angles * is_minor).ravel()])
 
     def revived(self, point: Array) -> Array:
         """This point's scales, its splits halfway back to even, and the multipliers of the start."""
@@ -114,6 +123,17 @@ class Dual:
         if self.priced.tariff.has_floors:  # other splits may leave the prices indefinite
             prices = prices._replace(power_angle=found.power_angle, limit_angle=found.limit_angle)
         return np.concatenate([part.ravel() for part in (*prices, *self._parts(self.start)[-3:])])
+
+    def reshape(self) -> None:
+        """Shift the prices among antennas of equal power, at the best point, for as long as that helps."""
+        step = 0.5
+        for _ in range(RESHAPINGS if self.priced.tariff.has_groups and self.best else 0):
+            assert self.best is not None
+            best, shapes = self.best, self.priced.shapes
+            self.priced.shapes = self.priced.reshaped(best[1].antenna_use, step)
+            descend(self, self.best_point, 1)
+            if self.best is best:
+                self.priced.shapes, step = shapes, step / 3
 
     def hand_over(self) -> None:
         """Give the programme the proofs, and the best one's tangents at other budgets."""

@@ -26,7 +26,7 @@ class Tariff:
     """`Charges` as a function of one free vector.
 
     It holds the logarithms of a price for each row of `rows`, each antenna with a limit of its own and each of the
-    network's limits. The rest shifts price between antennas that must all radiate the same power.
+    network's limits. Antennas that must all radiate the same power are charged alike.
     """
 
     def __init__(self, relaxed: Relaxation, rows: Array, is_detailed: bool = True) -> None:
@@ -48,10 +48,10 @@ class Tariff:
                 groups[number, : errh.antennas] = number * tx + errh.wiring().argmax(axis=1)
             if errh.antenna_power is not None:
                 self.tightness[number, : errh.antennas] = usable / np.array(errh.antenna_power)
-        self.is_limited, self.is_shaped = self.tightness > 1, np.bincount(groups.ravel())[groups] > 1
-        self.is_uniform = not (self.is_limited.any() or self.is_shaped.any())
-        _, self.group, self.sizes = np.unique(groups[self.is_shaped], return_inverse=True, return_counts=True)
-        self.ends = np.cumsum([len(rows), self.is_limited.sum(), len(self.limits)])
+        self.groups, self.sizes = groups, np.bincount(groups.ravel())[groups]
+        self.is_limited, self.has_groups = self.tightness > 1, bool((self.sizes > 1).any())
+        self.is_uniform = not (self.is_limited.any() or self.has_groups)
+        self.ends = np.cumsum([len(rows), self.is_limited.sum()])
         self.stride = math.sqrt(tx)  # one antenna's price matters less than an eRRH's, so it takes longer steps
 
     def start(self, power: Array) -> Array:
@@ -64,33 +64,30 @@ class Tariff:
         # A lower limit must not pay for more than the power that feeds it costs, in any term.
         gains = np.maximum(self.strengths @ (1 / by_errh), 1.0)
         by_limit = np.where(self.signs > 0, 0.3, 0.2 / gains / max(len(self.signs), 1))
-        return np.concatenate([np.log(by_row), np.log(by_antenna) / self.stride, np.log(by_limit), 0.0 * self.group])
+        return np.concatenate([np.log(by_row), np.log(by_antenna) / self.stride, np.log(by_limit)])
 
     def __call__(self, point: Array) -> Charges:
-        logs = np.split(point, self.ends)
-        by_row, by_limit = np.exp(logs[0]), np.exp(logs[2])
-        by_antenna, shape = np.exp(self.stride * logs[1]), np.exp(self.stride * logs[3])
-        shape /= self._group_means(shape)
-        common = (by_row @ self.rows)[:, None]
-        antennas = common
+        first, second = self.ends
+        by_row, by_limit = np.exp(point[:first]), np.exp(point[second:])
+        by_antenna = np.exp(self.stride * point[first:second])
+        antennas = (by_row @ self.rows)[:, None]
         if not self.is_uniform:
-            common = common.repeat(self.is_shaped.shape[1], axis=1)
-            common[self.is_shaped] *= shape
-            antennas = common.copy()
-            antennas[self.is_limited] += by_antenna * self.tightness[self.is_limited]
+            own = np.zeros(self.tightness.shape)
+            own[self.is_limited] = by_antenna * self.tightness[self.is_limited]
+            antennas = antennas + self.group_means(own)
 
         def back(d_log_antennas: Array, d_log_limits: Array, d_total: Array) -> Array:
-            d_log_common = d_log_antennas * common / antennas
-            d_rows = by_row * (self.rows @ (d_log_common.sum(axis=1) / (by_row @ self.rows)) + d_total)
-            d_antennas, d_shape = by_antenna, shape
-            if not self.is_uniform:
-                d_antennas = (d_log_antennas - d_log_common)[self.is_limited] + d_total * by_antenna
-                d_shape = d_log_common[self.is_shaped] - shape * self._group_means(d_log_common[self.is_shaped])
+            d_antennas = d_log_antennas / antennas
+            d_rows = by_row * (self.rows @ d_antennas.sum(axis=1) + d_total)
+            d_own = (self.group_means(d_antennas) * self.tightness)[self.is_limited] if len(by_antenna) else 0.0
             d_limits = d_log_limits + d_total * self.signs * by_limit
-            return np.concatenate([d_rows, self.stride * d_antennas, d_limits, self.stride * d_shape])
+            return np.concatenate([d_rows, self.stride * by_antenna * (d_own + d_total), d_limits])
 
         total = by_row.sum() + by_antenna.sum() + self.signs @ by_limit
         return Charges(antennas, by_limit, float(total), float(by_row[len(antennas) :].sum()), back)
 
-    def _group_means(self, values: Array) -> Array:
-        return (np.bincount(self.group, values) / self.sizes)[self.group]
+    def group_means(self, values: Array) -> Array:
+        """[..., eRRH, tx]: for each antenna, the mean over those that radiate the same power."""
+        offsets = self.groups.size * np.arange(values.size // self.groups.size).reshape(*values.shape[:-2], 1, 1)
+        groups = self.groups + offsets
+        return np.bincount(groups.ravel(), values.ravel())[groups] / self.sizes
