@@ -1,13 +1,12 @@
-"""Measure the mean gap, 1 - rate / upper bound, as each family of bounds is added. Prints the table of docs/bounds.md.
+"""Measure the mean gap, 1 - score / bound, as each family of bounds is added. Prints the tables of docs/bounds.md.
 
-python benchmarks/gap.py [--draws 30] [--cases FOLDER]
+python benchmarks/gap.py [--draws 30] [--only TEXT] [--values FILE.json]
 
-FOLDER holds stored networks and best_known.csv, with acceptance.py beside it; its stored rates are used.
+Every network is drawn from a seed. FILE.json keeps the designs' values, so that a later run only computes bounds.
 """
 
 import argparse
-import csv
-import runpy
+import json
 import time
 from pathlib import Path
 
@@ -19,32 +18,40 @@ from hybridprec.model.options import Options
 from hybridprec.solvers import bounds
 
 FULL_CACHE = {"cache_fraction": 1.0, "power": 1e4, "files": 100, "antennas": 4}
-SETTINGS = {
+HEADLINE = {
+    "Table II, hard, C = 5": ({"fronthaul": 5.0}, {"transfer": "hard"}),
     "Table II, hard, C = 15": ({"fronthaul": 15.0}, {"transfer": "hard"}),
     "Table II, soft, C = 5": ({"fronthaul": 5.0}, {"transfer": "soft"}),
+    "Table II, soft, C = 15": ({"fronthaul": 15.0}, {"transfer": "soft"}),
+}
+SETTINGS = HEADLINE | {
     "Soft, C = 15, no caches": ({"fronthaul": 15.0, "cache_fraction": 0.0}, {"transfer": "soft"}),
     "Soft, C = 5, 1 RF chain": ({"fronthaul": 5.0, "rf_chains": 1}, {"transfer": "soft"}),
     "6 one-antenna users": (FULL_CACHE | {"users": 6, "user_antennas": 1, "subfiles": 1}, {"transfer": "hard"}),
     "5 two-antenna users": (FULL_CACHE | {"users": 5, "user_antennas": 2}, {"transfer": "hard"}),
+    "Sum rate": ({}, {"objective": "sum-rate"}),
+    "Proportional fairness": ({}, {"objective": "proportional-fair"}),
+    "Least power for 5 bit/symbol": ({}, {"objective": "min-power", "rate_target": 5.0}),
+    "Energy efficiency": ({}, {"objective": "energy-efficiency"}),
+    "Hybrid receivers": ({}, {"receiver": "hybrid"}),
+    "Subarrays": ({"connection": "partial"}, {}),
+    "8 subcarriers, soft": ({"subcarriers": 8}, {}),
+    "8 subcarriers, hard, C = 15": ({"subcarriers": 8, "fronthaul": 15.0}, {"transfer": "hard"}),
+    "8 subcarriers in 1 subband": ({"subcarriers": 8}, {"subbands": 1}),
+    "16 samples, errors of -10 dB": ({"nmse": "-10 dB", "error_samples": 16}, {}),
 }
 
 
-def drawn(parameters, given, draws):
+def drawn(name, draws, values):
+    parameters, given = SETTINGS[name]
     for seed in range(1000, 1000 + draws):
-        net = hp.random_network(seed, **parameters)
-        yield net, given, hp.solve(net, method="joint", **given).min_rate
+        net, key = hp.random_network(seed, **parameters), f"{name}: {seed}"
+        if key not in values:
+            values[key] = hp.solve(net, method="joint", **given).value
+        yield net, given, values[key]
 
 
-def stored(folder):
-    script = runpy.run_path(str(folder.resolve().parent / "acceptance.py"))
-    with open(folder / "best_known.csv") as table:
-        for row in csv.DictReader(table):
-            case = script["load_case"](folder / f"{row['case']}.npz")
-            given = {key: row[key] for key in ("transfer", "precoder")} | {"cluster_size": int(case["cluster_size"])}
-            yield script["build_network"](case), given, float(row["min_rate"])
-
-
-def measure(net, given, rate):
+def measure(net, given, value):
     """The gap before the first family and after each, then the CPU seconds of them all."""
     found = []
 
@@ -58,24 +65,31 @@ def measure(net, given, rate):
     options = Options.checked(given)
     instance, began = Instance.of(net, options), time.process_time()
     bound = bounds.bound_from(map(recorded, bounds.FAMILIES.values()), instance, options)
-    if rate > bound + 1e-4:
-        raise SystemExit(f"the bound {bound} lies below the rate {rate}")
-    return [*(1 - rate / np.array([*found, bound])).clip(0), time.process_time() - began]
+    seconds, score = time.process_time() - began, instance.objective.value(value)
+    if score > bound * (1 + 1e-6):
+        raise SystemExit(f"the bound {bound} lies below the score {score}")
+    return [*(1 - score / np.array([*found, bound])).clip(0), seconds]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--draws", type=int, default=30)
-    parser.add_argument("--cases", type=Path)
+    parser.add_argument("--only", default="", help="the rows whose names contain this; 'Table II' is the headline")
+    parser.add_argument("--values", type=Path)
     args = parser.parse_args()
-    groups = {"Stored cases": stored(args.cases)} if args.cases else {}
-    groups |= {name: drawn(*setting, args.draws) for name, setting in SETTINGS.items() if args.draws}
+    values = json.loads(args.values.read_text()) if args.values and args.values.exists() else {}
+    means = {}
     print("| Networks | Lone users |", *(f"+ {name} |" for name in bounds.FAMILIES), "Worst | Median time |")
     print("|---" * (len(bounds.FAMILIES) + 4) + "|")
-    for name, problems in groups.items():
-        table = np.array([measure(*problem) for problem in problems])
+    for name in (name for name in SETTINGS if args.only in name):
+        table = np.array([measure(*problem) for problem in drawn(name, args.draws, values)])
+        means[name] = table[:, -2].mean()
+        if args.values:
+            args.values.write_text(json.dumps(values))
         gaps = [*table[:, :-1].mean(axis=0), table[:, -2].max()]
         print(f"| {name} |", *(f"{gap:.1%} |" for gap in gaps), f"{np.median(table[:, -1]):.2f} s |", flush=True)
+    if HEADLINE.keys() <= means.keys():
+        print(f"\nMean gap on Table II: {np.mean([means[name] for name in HEADLINE]):.1%}")
 
 
 if __name__ == "__main__":

@@ -275,7 +275,7 @@ def test_the_hardware_limits_the_beam(seed):
     assert_tight(bound(network(channels, chains=1, errh={"codebook": beam})), fixed)
 
 
-@pytest.mark.parametrize("level", [{"at_most": 0.05}, {"at_least": 20.0}])
+@pytest.mark.parametrize("level", [{"at_most": 0.05}, {"at_least": 40.0}])
 def test_a_limit_across_errhs_is_priced(level):
     channels, through = gaussian(11, 1, 2, 1, 2), gaussian(12, 2, 2, 2)
     net = network(channels, power=3.0)

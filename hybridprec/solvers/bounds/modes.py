@@ -94,9 +94,9 @@ class Modes:
         """Z and T for which Y (I + B^H signs B)^-1 Y^H = Z Z^H + T signs T^H. Errors in T count to second order."""
         unit = (1 + np.vecdot(leaks, leaks).real)[..., None] ** -0.5
         inner = (np.diag(self.signs) + leaks @ adjoint(leaks)) * unit * adjoint(unit)
-        if (floors := int((self.signs < 0).sum())) > 0:
-            if not np.linalg.eigvalsh(inner)[..., floors - 1].max() < -LEAST_DEFINITENESS:
-                raise np.linalg.LinAlgError("a lower limit pays for more than its power costs")
+        floors = int((self.signs < 0).sum())
+        if floors and not np.linalg.eigvalsh(inner)[..., floors - 1].max() < -LEAST_DEFINITENESS:
+            raise np.linalg.LinAlgError("a lower limit pays for more than its power costs")
         filters = adjoint(unit * np.linalg.solve(inner, unit * leaks @ adjoint(rows)))
         return rows - filters @ leaks, filters
 

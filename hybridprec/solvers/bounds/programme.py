@@ -17,7 +17,7 @@ LEAST_BUDGET = 1e-40
 
 
 class Proof(NamedTuple):
-    """A bound on the reward at the current budget, and the inequality row @ rates <= limit + slope * spent behind it."""
+    """A bound on the reward at the current budget, from the inequality row @ rates <= limit + slope * spent."""
 
     reward: float
     row: Array

@@ -29,11 +29,11 @@ MULTIPLES = np.geomspace(1 / 30, 30, 41)  # of the budget, at which tangents tou
 
 def search_prices(programme: Programme, relaxed: Relaxation, lone: Lone, effort: float) -> list[Proof]:
     """Tighten the programme, with this share of the usual evaluations. The proofs' rows hold whatever its caps."""
-    plans = (
-        (detail, *_affordable(relaxed, lone.file, Tariff(relaxed, programme.power_rows, detail)))
-        for detail in (True, False)
-    )
-    is_detailed, audiences, work = next((plan for plan in plans if plan[2] * LEAST_EVALUATIONS <= WORK or not plan[0]))
+    # Antennas and limits are priced one by one only where that fits in the work.
+    for is_detailed in (True, False):
+        audiences, work = _affordable(relaxed, lone.file, Tariff(relaxed, programme.power_rows, is_detailed))
+        if work * max(LEAST_EVALUATIONS, len(relaxed.shares)) <= WORK:
+            break
     bands = len(relaxed.shares)
     if work * bands > WORK:
         return []

@@ -13,7 +13,7 @@ from .relaxation import Relaxation, usable_power
 
 
 class Charges(NamedTuple):
-    """For every design, the antennas' priced powers and the limits' signed and priced uses add up to `total` at most."""
+    """For every design, the antennas' powers and the limits' signed uses cost at most `total` at these prices."""
 
     antennas: Array  # [eRRH, tx], or [eRRH, 1] where an eRRH's antennas are priced alike
     limits: Array  # [limit]

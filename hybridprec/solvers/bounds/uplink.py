@@ -18,7 +18,7 @@ from .tariff import Tariff
 MOST_USERS = 64  # the weakest
 SHARPNESS = (30.0, 1000.0, math.inf)  # of the maximum over files, stage by stage
 EVALUATIONS = 80  # of one stage
-BUDGETS = 2  # searches where power has a cost, each at what the last proved must be spent
+BUDGETS = 3  # searches where power has a cost, each at what the last proved must be spent
 
 
 def add_uplink(programme: Programme, relaxed: Relaxation, lone: Lone) -> None:
