@@ -16,13 +16,14 @@ from .relaxation import Relaxation
 from .sharing import search_prices
 
 MOST_SUBFILES = 8
-STEPS = 70
+STEPS = 50
 SEARCHES = 4
-EFFORT = 0.25  # of one search
+EFFORT = 0.2  # of one search
 SHARED_PROOFS = 5
 AIM = 0.8  # of the bound; nothing lower is tried
-LEAST_EXCESS = 0.03  # in dimensions
-UNRESOLVED = 0.6
+LEAST_EXCESS = 0.03  # in dimensions, for which a box is split
+ROUGH_EXCESS = 0.3  # likewise, before its search
+UNRESOLVED = 0.6  # likewise, at its caps
 NARROWINGS = 4
 
 
@@ -62,7 +63,7 @@ def add_branching(programme: Programme, relaxed: Relaxation, lone: Lone) -> None
             break
         if box.known < len(proofs):
             _solve(box, shared, needed, proofs)
-        elif halves := _halves(box, shared):
+        elif halves := _halves(box, shared, ROUGH_EXCESS if searches and not box.is_searched else LEAST_EXCESS):
             boxes = [*(other for other in boxes if other is not box), *halves]
         elif searches and not box.is_searched:
             found = search_prices(box.programme, relaxed, lone, EFFORT if len(boxes) > 1 else 1.0)
@@ -93,14 +94,14 @@ def _solve(box: Box, shared: Dimensions, needed: Array, proofs: list[Proof]) -> 
     box.bound, box.known = programme.bound, len(proofs)
 
 
-def _halves(box: Box, shared: Dimensions) -> list[Box]:
+def _halves(box: Box, shared: Dimensions, excess: float) -> list[Box]:
     """Split it while the rates that attain its bound take too many dimensions, or its caps far too many."""
     caps, floors = box.programme.caps, box.floors
     rates = np.minimum(np.maximum(box.programme.rates, floors), caps)
     spare = shared.spare(rates)
     errors = dimensions(rates) - dimensions(floors) - secant_slopes(floors, caps) * (rates - floors)
     errors *= shared.members[spare.argmin(), :, None]
-    if spare.min() > -LEAST_EXCESS or errors.max() <= 0:
+    if spare.min() > -excess or errors.max() <= 0:
         if shared.spare(caps)[0] > -UNRESOLVED:
             return []
         errors = dimensions(caps) - dimensions(floors)

@@ -69,7 +69,7 @@ class Modes:
                     rows, filters = self._avoiding(rows, leaks.reshape(*leaks.shape[:4], -1))
                     values, vectors = self._signed_modes(rows, filters)
                     place = (bands, files, slice(None), slice(values.shape[-1]))
-                    slopes[2][place] = -(abs(adjoint(vectors) @ filters) ** 2) @ self.outputs
+                    slopes[2][place] = -(abs(adjoint(vectors) @ filters) ** 2) * self.signs @ self.outputs
                 gains[place] = values
                 # [band, file, term, mode, eRRH, tx]: the conjugates of the modes' beams, in units of price
                 beams = (adjoint(vectors) @ rows).reshape(*values.shape, *scaled.shape[-2:])
