@@ -20,6 +20,7 @@ from .lifting import Lifting
 _UNLIMITED = (0.0, math.inf)
 # Where a chain mixes several beams to please several files, narrowing their shares pays far better than its phases.
 _BLAME_ON_PHASES, _BLAME_ON_SHARES = 0.01, 0.1
+_BLAME_ON_LOADS = 5.0  # for each nat by which a load is understated
 
 
 class Demand(NamedTuple):
@@ -199,7 +200,7 @@ class Loads:
             ratios = np.linalg.eigvals(np.linalg.pinv(mask @ point, hermitian=True) @ (block @ point)).real
             needed = min(math.log1p(max(ratios.max(), 0.0)), high)
             parts = halves(cell.get(key, _UNLIMITED), (load + needed) / 2, (low, high))
-            yield Split(cancelled * min(needed - load, 3.0), key, parts)
+            yield Split(_BLAME_ON_LOADS * cancelled * min(needed - load, 3.0), key, parts)
 
     def _ranges(self, cell: Cell) -> tuple[Array, Array]:
         """Each file has at most what the others leave."""
