@@ -137,9 +137,8 @@ def test_chain_cuts_touch_a_design_at_the_ends_of_its_ranges():
         shares, corners = abs(beams[0]) ** 2 / np.vdot(beams[0], beams[0]).real, np.eye(3)
         step = 0.5 * shares.min() * (corners[0] - corners[1])
         cell["shares", errh, 0] = np.array([shares + step, shares - step, (shares + corners[2]) / 2])
-        for first, second in itertools.combinations(range(3), 2):
-            phase = np.angle(beams[first, 0] / beams[second, 0])
-            cell["antennas", errh, 0, first, second] = (phase, phase + 1)
+        first, second = np.angle(beams[1:, 0] / beams[0, 0])
+        cell["antenna", errh, 0, 1], cell["antenna", errh, 0, 2] = (first, first + 1), (second - 1, second)
     slacks = lifted.slacks(Chain, cell)
     assert len(slacks) == 12
     assert slacks == pytest.approx(0, abs=ROUNDING)

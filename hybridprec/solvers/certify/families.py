@@ -127,10 +127,13 @@ class Chain:
         parts = np.tensordot(unmixing, self.blocks, 1)
         # A part that is one file's whole block is known to be a covariance.
         yield from (Constraint(part) for part, weights in zip(parts, unmixing) if (weights < -1e-12).any())
-        for key, arc in cell.items():
-            if key[:3] == ("antennas", *self.name):
-                first, second = self.basis[list(key[3:])]
-                between = np.einsum("i,cijt,j->ct", first, parts, second.conj())
+        arcs = {self.name[1]: (0.0, 0.0)} | {
+            key[3]: arc for key, arc in cell.items() if key[:3] == ("antenna", *self.name)
+        }
+        for first, second in itertools.combinations(arcs, 2):
+            arc = (arcs[first][0] - arcs[second][1], arcs[first][1] - arcs[second][0])
+            if arc[1] - arc[0] <= math.pi:
+                between = np.einsum("i,cijt,j->ct", self.basis[first], parts, self.basis[second].conj())
                 yield at_least_zero(beyond_chord(between, arc, parts[:, 0, 0].real))
 
     def splits(self, cell: Cell, demand: Demand, point: Array) -> Iterator[Split]:
@@ -143,16 +146,11 @@ class Chain:
         worth *= ((demand.sinrs > 0) / demand.disturbances)[:, None]
         phases = np.exp(1j * np.angle(np.linalg.eigh(whole)[1][:, -1]))
         mixed = abs(self._heard(whole - np.outer(phases, phases.conj()))) * (abs(worth) @ blocks[:, 0, 0].real)
-        sent = np.flatnonzero(self.basis.any(axis=1))
-        between = self.basis[sent] @ whole @ self.basis[sent].conj().T
-        first, second = sorted(np.unravel_index(abs(between).argmin(), between.shape))
-        if first != second:
-            key = ("antennas", *self.name, int(sent[first]), int(sent[second]))
-            yield Split(
-                (1.0 if len(corners) == 1 else _BLAME_ON_PHASES) * mixed.max(),
-                key,
-                narrower_arcs(cell.get(key), between[first, second]),
-            )
+        # Phases count from the first antenna's. The coordinates after the first are one antenna each.
+        loosest = 1 + int(abs(whole[1:, 0]).argmin())
+        key = ("antenna", *self.name, int(abs(self.basis[:, loosest]).argmax()))
+        blame = 1.0 if len(corners) == 1 else _BLAME_ON_PHASES
+        yield Split(blame * mixed.max(), key, narrower_arcs(cell.get(key), whole[loosest, 0]))
         for first, second in itertools.combinations(range(len(corners)), 2):
             ends = powers[[first, second]]
             unlike = self._heard(parts[first] / ends[0] - parts[second] / ends[1]) * ends.prod() / ends.sum()
