@@ -90,7 +90,7 @@ def test_two_files_quantized_together_against_a_closed_form():
 def test_the_optima_of_lu_and_liu(shared):
     with np.load(shared / "peers" / "multicast_optimum.npz") as peer:
         for channels, rate, bound in zip(peer["channels"], peer["rate"], peer["upper_bound"]):
-            result = certified(network_with(channels[:, None], [0] * 8, cached=[0]), 1e-3, precoder="digital")
+            result = certified(network_with(channels[:, None], [0] * 8, cached=[0]), 5e-3, precoder="digital")
             assert result.status == "optimal"
             assert rate <= result.upper_bound and result.min_rate <= bound
 

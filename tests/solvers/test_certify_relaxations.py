@@ -17,10 +17,11 @@ from hybridprec.model.instance import Instance
 from hybridprec.model.options import Options
 from hybridprec.solvers.certify import conic
 from hybridprec.solvers.certify.cells import halves, narrower_arcs
+from hybridprec.solvers.certify.chains import Chain, Rank
 from hybridprec.solvers.certify.choices import Case
-from hybridprec.solvers.certify.families import Chain, Demand, Loads, Rank, Signals
+from hybridprec.solvers.certify.families import Demand, Loads, Signals
 from hybridprec.solvers.certify.forms import Constraint, at_least_zero
-from hybridprec.solvers.certify.relaxations import Semidefinite
+from hybridprec.solvers.certify.semidefinite import Semidefinite
 
 ROUNDING = 1e-7
 

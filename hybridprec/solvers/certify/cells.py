@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...model.design import Design
 from ...support.values import Array
 
 # The ranges that branching has narrowed, by a name and the numbers of nodes. What is missing has its whole range.
@@ -22,6 +23,16 @@ class Split(NamedTuple):
     defect: float
     key: tuple[Any, ...]
     parts: Sequence[Any]
+
+
+class Verdict(NamedTuple):
+    """What examining a cell at one level of the score showed. Only `bound` is proven."""
+
+    bound: float
+    estimate: float  # of the lowest level that can be refuted
+    split: Split | None = None
+    disturbances: Array | None = None
+    start: Design | None = None
 
 
 def halves(interval: Interval, near: float, likely: Interval | None = None) -> list[Interval]:

@@ -9,8 +9,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ...model.design import Design
-from .cells import Cell
-from .relaxations import DefaultBound, Semidefinite, Verdict
+from .cells import Cell, Verdict
+from .relaxations import DefaultBound
+from .semidefinite import Semidefinite
 
 # A round aims at this fraction of the gap. If it takes long, it makes do with a little less than the nodes promise.
 _AIM, _EASED_AIM, _SHORT_ROUND = 0.25, 0.9, 40
