@@ -19,7 +19,7 @@ myst_heading_anchors = 3
 smartquotes = False
 
 default_role = "py:obj"
-autodoc_default_options = {"member-order": "bysource"}
+autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_typehints = "none"
 napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"

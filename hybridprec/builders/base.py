@@ -119,7 +119,7 @@ class Builder:
         return Affine.joined(blocks).expression(f"signal({errh})")
 
     def analog(self, errh: str) -> picos.expressions.Expression:
-        """F: constant in the digital builders, and its first-order expansion in the analog ones."""
+        """F, (antennas, chains): constant in the digital builders, and its first-order expansion in the analog ones."""
         return self._transmitter_of(errh).analog.expression(f"analog({errh})")
 
     def digital(self, errh: str, subfile: Subfile, subband: int | None = None) -> picos.expressions.Expression:

@@ -34,7 +34,13 @@ class Limit(enum.StrEnum):
 
 @dataclass(frozen=True)
 class Bottleneck:
-    """A kind of limit, the nodes at which it binds, and a sentence that says so."""
+    """What holds the minimum rate down.
+
+    Attributes:
+        kind: "no link", "not available", "file size", "fronthaul", "power", "limit", "rate target" or "interference".
+        nodes: the names of those at which it binds.
+        description: a sentence that says so.
+    """
 
     kind: Limit
     nodes: tuple[str, ...]

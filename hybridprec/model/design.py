@@ -16,7 +16,10 @@ from .instance import Instance
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Precoders by eRRH name, in the network's units.
+    r"""Precoders by eRRH name, in the network's units.
+
+    An eRRH sends :math:`F (\sum_s U_s u_s + z)`, for streams :math:`u_s` of unit power and noise of covariance
+    :math:`\Omega`. The fields `analog`, `digital` and `quantization` are :math:`F`, :math:`U_s` and :math:`\Omega`.
 
     On a network with subcarriers, digital precoders and quantization covariances have a leading subband axis. One
     that lacks it holds on every subband.

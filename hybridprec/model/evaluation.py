@@ -32,9 +32,13 @@ class Evaluation:
         value: the objective; NaN if the design is infeasible, so that it cannot pass for a result.
         min_rate: what the matrices deliver, feasible or not.
         rates: [file, subfile], delivered.
-        link_rates: for each user, the rate at which it could decode each of its subfiles.
+        user_rates: by user name, the rate of its file.
+        link_rates: by user name, [subfile]: the rate at which it could decode each of its subfiles.
+        powers: by eRRH name, the transmit power with the quantization noise, as a mean over subcarriers.
+        fronthaul_loads: by eRRH name, hard and soft together.
+        delivery_time: the file size over the slowest user's rate, in transmission intervals.
         violations: one sentence for each broken constraint or untrue rate.
-        limit: what holds the minimum rate down.
+        limit: what holds the minimum rate down, as a `Bottleneck`.
         limit_powers: the power through each of the network's limits, by name.
     """
 
@@ -52,6 +56,7 @@ class Evaluation:
 
     @property
     def feasible(self) -> bool:
+        """Whether there are no `violations`. Each constraint may be missed by a relative 1e-6."""
         return not self.violations
 
 
@@ -65,9 +70,17 @@ def evaluate(
     combiners: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Evaluation:
-    """Evaluate a `Solution`, a `Design` or loose matrices on a network.
+    r"""Evaluate a `Solution`, a `Design` or loose matrices on a network, and return an `Evaluation`.
+
+    User k can decode subfile s at this rate in bit/symbol, as a mean over samples and subcarriers:
+
+    .. math:: \log_2 \det (I + A_{ks}^H \Pi_{ks}^{-1} A_{ks}), \qquad A_{ks} = \sum_i H_{ki} F_i U_{is},
+
+    where :math:`\Pi_{ks}` is the covariance of the noise, the quantization noise and the other subfiles.
 
     Args:
+        design: or in its place the next four.
+        analog, digital, quantization, combiners: matrices by node name, in the shapes of `Design`.
         options: those of `solve` that define the problem, such as `transfer`, `cluster_size`, `weights` or `objective`.
             A solution brings its own. Other designs count as fully digital if they have no analog part, as soft
             transfer if they have quantization noise, and as having hybrid receivers if they have combiners.

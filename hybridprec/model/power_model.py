@@ -25,10 +25,12 @@ class Consumption(NamedTuple):
 
 @dataclass(frozen=True)
 class PowerModel:
-    """What objective="energy-efficiency" divides by, in watts; text such as "200 mW" works too.
+    r"""What objective="energy-efficiency" divides by, in watts; text such as "200 mW" works too.
 
-    Each eRRH draws its transmit power over `amplifier_efficiency`, and the parts below. The network's powers
-    are taken to be in watts. A fully digital eRRH has one RF chain for each antenna, and no phase shifters.
+    It is :math:`P_0 + \sum_i (p_i / \eta + \beta g_i)`, for transmit powers :math:`p_i`, which are taken to be in
+    watts, and fronthaul loads :math:`g_i`. :math:`\eta` is `amplifier_efficiency`, :math:`\beta` is
+    `fronthaul_per_gbps`, and the other parts make up :math:`P_0`.
+    A fully digital eRRH has one RF chain for each antenna, and no phase shifters.
 
     Attributes:
         rf_chain: each RF chain.

@@ -22,7 +22,11 @@ from .stationarity import stationarity
 
 
 class Status(enum.StrEnum):
-    """Why a solve ended. The design is feasible in every case."""
+    """Why a solve ended. The design is feasible in every case.
+
+    A status equals its text: "optimal" (a bound was met during the solve), "converged" (the stopping rule holds, and
+    the `gap` may still be zero), "iteration_limit", "time_limit", "interrupted" or "solver_failed".
+    """
 
     OPTIMAL = "optimal"
     CONVERGED = "converged"
@@ -45,10 +49,15 @@ class Status(enum.StrEnum):
 
 
 class ShadowPrice(NamedTuple):
-    """By how much one eRRH's extra resources would improve the objective's value, to first order."""
+    """By how much one eRRH's extra resources would improve the objective's value, to first order.
 
-    fronthaul: float  # per bit/symbol of fronthaul
-    power: float  # per dB of power
+    Attributes:
+        fronthaul: per bit/symbol of fronthaul.
+        power: per dB of power.
+    """
+
+    fronthaul: float
+    power: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -116,7 +125,10 @@ class SolutionRecord(Design):
 
     @property
     def gap(self) -> float:
-        """The largest fraction by which `value` can be off the optimum. Clearly below zero, the bound is wrong."""
+        """The largest fraction by which `value` can be off the optimum. Clearly below zero, the bound is wrong.
+
+        It is 1 - `value` / `upper_bound`, or where the objective is minimised, 1 - `lower_bound` / `value`.
+        """
         low, high = (self.lower_bound, self.value) if self._is_minimised else (self.value, self.upper_bound)
         return 1 - low / high if high > 0 else 0.0 if low <= 0 else -math.inf
 
@@ -126,12 +138,12 @@ class SolutionRecord(Design):
 
     @property
     def user_rates(self) -> dict[str, float]:
-        """The rate of each user's file."""
+        """By user name, the rate of its file in bit/symbol."""
         return user_rates(self.network, self.rates)
 
     @property
     def delivery_time(self) -> float:
-        """The transmission intervals until every user has its whole file."""
+        """The transmission intervals until every user has its whole file: its size over the lowest user rate."""
         return delivery_time(self.network, self.rates)
 
 

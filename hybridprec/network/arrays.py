@@ -22,10 +22,10 @@ _SHAPE = re.compile(r"\s*(\d{1,9})\s*[x\N{MULTIPLICATION SIGN}]\s*(\d{1,9})\s*",
 
 @dataclass(frozen=True)
 class PlanarArray:
-    """A uniform rectangular panel. Unturned, it lies in the y-z plane and faces +x.
+    r"""A uniform rectangular panel. Unturned, it lies in the y-z plane and faces +x.
 
-    An antenna at r, in wavelengths, gives a path along the unit vector u the phase exp(+2 pi j u.r) in H, at either end
-    of a link. Sionna, DeepMIMO, QuaDRiGa and 3GPP TR 38.901 all do so.
+    An antenna at r, in wavelengths, gives a path along the unit vector u the phase :math:`e^{+2 \pi j u \cdot r}` in
+    H, at either end of a link. Sionna, DeepMIMO, QuaDRiGa and 3GPP TR 38.901 all do so.
 
     Args:
         rows, columns: the positions along z, and along y.
@@ -124,7 +124,7 @@ class PlanarArray:
 
 
 def LinearArray(antennas: int, spacing: float = 0.5, **settings: Any) -> PlanarArray:  # noqa: N802
-    """A horizontal line of antennas: a `PlanarArray` of one row, with the same settings."""
+    """A horizontal line of antennas: a `PlanarArray` of one row, with its `spacing` and other `settings`."""
     return PlanarArray(1, antennas, spacing, **settings)
 
 

@@ -34,10 +34,11 @@ class ChannelErrors:
 
 
 def with_channel_errors(net: Network, nmse: float | str, samples: int = 64, seed: int = 0) -> Network:
-    """A copy of the network whose links are samples of the true channels, given the present ones as estimates.
+    r"""A copy of the network whose links are samples of the true channels, given the present ones as estimates.
 
-    Each entry of a link H gets an independent error CN(0, nmse g), where g is its mean gain. A solve maximises
-    the mean rate over the samples, and reports `fresh_rate` on others that it has not seen.
+    Each entry of a link gets an independent error :math:`\mathcal{CN}(0, \text{nmse} \cdot \overline{|H|^2})` on every
+    subcarrier, so links become (sample, subcarrier, rx, tx). A solve maximises the mean rate over the samples, and
+    reports `fresh_rate` on others that it has not seen.
 
     Args:
         nmse: the error's power over the link's mean gain: linear, or text such as "-10 dB".

@@ -29,9 +29,10 @@ _KIND_NAMES = {"bbu": "BBU", "errh": "eRRH", "user": "user"}
 class Network:
     """A cache-enabled radio access network.
 
-    `graph` is the only state. Its nodes have a `kind` ("bbu", "errh" or "user") and the arguments that they were
-    added with; fronthaul edges have a `capacity`, and radio edges a `channel`. Edits made to it directly count, and
-    are checked when the network is next used.
+    `graph`, a networkx graph, is the only state. It has the arguments below as attributes. Its nodes have a `kind`
+    ("bbu", "errh" or "user") and the arguments that they were added with. Edges from the node "BBU" to an eRRH have a
+    `capacity`, and those from an eRRH to a user a `channel`. Edits made to it directly count, and are checked when
+    the network is next used.
 
     Args:
         files: the number of files in the library.
@@ -85,9 +86,11 @@ class Network:
         """Add an edge radio head and its fronthaul link. It needs `antennas` or `array`, and the three that follow.
 
         Args:
+            rf_chains: at most as many as it has antennas.
             power: the total transmit power: linear, or text such as "20 dB", "30 dBm" or "1 W".
             fronthaul: the capacity from the BBU in bit/symbol, or text such as "2 Gbit/s". May be zero or infinite.
             cache: the (file, subfile) pairs that it holds. A bare file index stands for the whole file.
+            position: (x, y) or (x, y, z) in metres, for maps and channel models.
             phase_bits: the resolution of its phase shifters; continuous if left out.
             connection: "full", or "partial" where each RF chain drives its own subarray.
             antenna_power: a limit on each antenna's power, beside the total: one value, or one per antenna.
@@ -132,9 +135,11 @@ class Network:
         """Add a user who requests one file. Users who request the same file share its streams.
 
         Args:
+            request: the file's index, from 0.
             noise: the power at each antenna, over the whole band: linear, or text such as "-81 dBm". By default 1.
             noise_figure: in its place, as text such as "7 dB": noise = k x 290 K x bandwidth x figure, in watts.
-            array: in place of `antennas`, as in `add_errh`.
+            rf_chains: the outputs of its combiner, under receiver="hybrid".
+            position, array: as in `add_errh`.
         """
         self._check_new_name(name)
         given: dict[str, Any] = {"antennas": antennas, "array": array, "request": request, "rf_chains": rf_chains}
@@ -167,7 +172,10 @@ class Network:
         at_most: float | str | None = None,
         at_least: float | str | None = None,
     ) -> None:
-        """Bound the power of sum_i G_i x_i, where x_i is all that eRRH i's antennas send, as a mean over subcarriers.
+        r"""Bound the power that the eRRHs send through given matrices.
+
+        That is :math:`\mathrm{E} \lVert \sum_i G_i x_i \rVert^2`, as a mean over subcarriers, where :math:`x_i` is all
+        that eRRH i's antennas send.
 
         Args:
             through: G_i by eRRH name, (outputs, antennas) or (subcarrier, outputs, antennas); a vector is one output.
@@ -189,7 +197,7 @@ class Network:
 
     @property
     def library(self) -> Library:
-        """The files, their parts, their size and their streams."""
+        """The files, their parts, their size and their streams, and the band, as a read-only `Library`."""
         return Library.checked(self.graph.graph)
 
     @property
@@ -204,7 +212,7 @@ class Network:
 
     @property
     def errhs(self) -> dict[str, Errh]:
-        """Read-only descriptions of the eRRHs by name, in the order of insertion."""
+        """A read-only `Errh` for each name, in the order of insertion."""
         library, fronthaul = self.library, self.graph.adj[BBU] if BBU in self.graph else {}
         return {
             name: Errh.checked(name, {**node, "fronthaul": _capacity(fronthaul.get(name))}, library)
@@ -213,13 +221,13 @@ class Network:
 
     @property
     def users(self) -> dict[str, User]:
-        """Read-only descriptions of the users by name, in the order of insertion."""
+        """A read-only `User` for each name, in the order of insertion."""
         library = self.library
         return {name: User.checked(name, node, library) for name, node in self._nodes("user")}
 
     @property
     def limits(self) -> dict[str, PowerLimit]:
-        """Read-only descriptions of what `add_limit` added, by name."""
+        """A read-only `PowerLimit` for each name that `add_limit` added."""
         return {
             name: PowerLimit.checked(name, limit if isinstance(limit, Mapping) else vars(limit), self._antennas())
             for name, limit in self.graph.graph.get("limits", {}).items()

@@ -20,7 +20,11 @@ CONNECTIONS = ("full", "partial")
 class Library:
     """The files at the BBU and the band that carries them. The fields are the arguments of `Network`.
 
-    `streams` is one count for all subfiles, or a [file, subfile] table. Frequencies are in Hz.
+    Attributes:
+        files, subfiles: how many files there are, and parts of each.
+        file_size: in bit/symbol.
+        streams: one count for all subfiles, or a [file, subfile] table.
+        bandwidth, carrier: in Hz, or None.
     """
 
     files: int
@@ -46,6 +50,7 @@ class Library:
         return cls(files, subfiles, file_size, streams, bandwidth, carrier)
 
     def streams_of(self, subfile: Subfile) -> int:
+        """How many streams a (file, subfile) pair has."""
         return self.streams if isinstance(self.streams, int) else int(self.streams[subfile])
 
 
@@ -74,7 +79,7 @@ def _checked_streams(streams: Any, files: int, subfiles: int) -> int | Array:
 
 @dataclass(frozen=True)
 class Errh:
-    """An edge radio head. The fields are the arguments of `Network.add_errh`, with linear powers."""
+    """An edge radio head. The fields are the arguments of `Network.add_errh`, in linear power and bit/symbol."""
 
     name: str
     antennas: int
@@ -133,7 +138,7 @@ class Errh:
         return chain[:, None] == np.arange(self.rf_chains)
 
     def analog_from(self, phases: Array) -> Array:
-        """The analog precoder nearest to these phases that the hardware can set."""
+        """The (antennas, rf_chains) analog precoder nearest to these phases, in radians, that the hardware can set."""
         if (beams := self.beams) is not None:
             wanted = self.wiring() * np.exp(1j * phases)
             return self.wiring() * beams[:, _best_beams(abs(wanted.conj().T @ beams), self.connection == "full")]

@@ -86,13 +86,23 @@ _ERRH_KEYS = ("power", "fronthaul", "phase_bits", "connection", "antenna_power",
 def random_network(seed: int = 0, **overrides: Any) -> Network:
     """A draw of the paper's model: nodes in a disc, clustered channels, random caches and random requests.
 
-    `overrides` replace entries of `DEFAULTS`. Positions, channels, caches and requests come from separate random
-    streams, so networks of one seed differ only in what was overridden, and a larger cache contains a smaller one.
+    Positions, channels, caches and requests come from separate random streams, so networks of one seed differ only in
+    what was overridden, and a larger cache contains a smaller one.
     The eRRHs are named "errh0", "errh1", ... and the users "user0", "user1", ...
 
     `subcarriers` span the `bandwidth` around the `carrier`, or 400 MHz around 28 GHz. `channel_model="umi"` or "uma"
     takes the channels of `with_urban_channels`, by default in that band, with 30 dBm, a noise figure of 7 dB and a
     radius of 100 m.
+
+    Args:
+        overrides: these, with the paper's defaults.
+            Of the library: `files` (4), `subfiles` (2), `file_size` (20 bit/symbol), `streams` (1), `bandwidth`,
+            `carrier`. Of eRRHs: `errhs` (3), `antennas` (16) or `array`, `rf_chains` (4), `power` (100), `fronthaul`
+            (5 bit/symbol), `phase_bits`, `connection`, `antenna_power`, `codebook`, `errh_seed` (holds their places).
+            Of users: `users` (3), `user_antennas` (16) or `user_array`, `user_rf_chains` (4), `noise` (1) or
+            `noise_figure`. Of caching: `cache_fraction` (0.5), `cache_size`, `cache_policy`, `cache`, `zipf`.
+            Of channels: `channel_model`, `radius` (500 m), `paths` (5), `reference_distance` (50 m),
+            `path_loss_exponent` (3), `subcarriers` (1), `delay_spread` (30 ns), `nmse`, `error_samples`, `error_seed`.
 
     Example:
         >>> net = random_network(seed=1, users=8, files=10, power="20 dB")

@@ -81,6 +81,8 @@ def place_caches(
         cache_size: in subfiles: one number, one per eRRH, or some by name. By default, that of the present caches.
         draws: training draws on which candidates are solved. A cheap estimate sees ten times as many.
         test_draws: further draws for `comparison`.
+        seed: of all draws, and of the search.
+        progress: show a progress bar.
         fixed: network parameters and options of `solve`. `method` is "joint" and `starts` is 1 unless given.
             Another `objective`, a `rate_target` and lower limits are refused.
 

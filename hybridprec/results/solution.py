@@ -19,17 +19,26 @@ class Solution(SolutionRecord):
     """A feasible design, with the problem that it solves and how it was found.
 
     Attributes:
+        analog: by eRRH name, (antennas, rf_chains), of unit modulus; the identity when fully digital.
+        digital: by eRRH name and requested (file, subfile), (rf_chains, streams); zeros if not sent. With
+            subcarriers, it and `quantization` have a leading subband axis.
+        quantization: by eRRH name, the (rf_chains, rf_chains) noise covariance; zeros where nothing is quantized.
+        combiners: by user name, (antennas, rf_chains), of unit modulus; empty for fully digital receivers.
         network: a copy of the network as it was solved.
+        options: the arguments of `solve`, as attributes.
         rates: [file, subfile] in bit/symbol, evaluated from the matrices; zero for files that nobody requests.
         min_rate: the smallest rate of a requested file; under objective="min-rate" with weights, of rate / weight.
         assignment: the subfiles that each eRRH is sent hard.
+        status: why the solve ended, as a `Status`.
+        bound: what `upper_bound` and `lower_bound` are read from; use those.
+        iterations, seconds: the steps and the time that the solve took, without compiling.
         history: the true `value` of the best design after each accepted step. It never gets worse.
         backend: the conic solver that ran, or "" if none did.
         polish_gain: by how much the PICOS builders improved `value` under "auto"; None if they did not run.
         promised_gain: by how much their last convex steps still promised to improve it; near 0 at a local optimum.
         stated_gap: the gap that `certify` was asked to close; None for a plain solve.
         notes: anything else that a user should know about this solve.
-        shadow_prices: by eRRH name; empty where the method gives none.
+        shadow_prices: a `ShadowPrice` by eRRH name; empty where the method gives none.
         limit_prices: by the name of a limit, what `value` would gain per dB of leeway there; likewise.
         versions: of the packages that made it, when loaded from a file.
     """

@@ -58,7 +58,13 @@ def solve(
     power_model: PowerModel | Mapping[str, Any] | None = None,
     analog: Mapping[str, Any] | None = None,
 ) -> Solution:
-    """Design precoders that maximise the smallest user rate, or another objective. The network is not changed.
+    r"""Design precoders that maximise the smallest user rate, or another objective. The network is not changed.
+
+    By default, it returns a `Solution` that is a local optimum of
+
+    .. math:: \max_{F, U, \Omega} \; \min_f R_f \quad \text{subject to} \quad p_i \le P_i, \quad g_i \le C_i,
+
+    for the requested files' rates :math:`R_f`, and each eRRH's power :math:`p_i` and fronthaul load :math:`g_i`.
 
     Args:
         transfer: "hard" sends uncached subfiles as data, "soft" as quantized precoded signals, and "mixed" chooses
@@ -74,11 +80,13 @@ def solve(
         assignment: the (file, subfile) pairs to send hard to each eRRH, by name, in place of a rule or a search.
         decoding: "independent", or "successive" where a user cancels the subfiles that it has decoded.
         weights: w, one per file, as the objective uses them.
-        starts: how many starting designs to try, `start` included.
-        start: a solution or design to continue from, for the same nodes and requests.
-        tolerance: of the stopping rule: relative for the joint method, in bit/symbol for "alternating".
-        max_iterations: a cap on the steps from one start.
-        time_limit: in seconds; the best design so far is returned.
+        starts: how many starting designs to try, `start` included. By default 8; or 1 with `start`, "alternating" or
+            a city-sized network.
+        start: a solution or design to continue from, for the same nodes and requests. Limits and options may differ.
+        tolerance: of the stopping rule, by default 1e-4: relative for the joint method, in bit/symbol for
+            "alternating". At 1e-6 or less, the joint method ends with Newton steps.
+        max_iterations: a cap on the steps from one start; by default 20,000, or 10,000 for "alternating".
+        time_limit: in seconds, not counting the first compile; the best design so far is returned.
         accelerated: add extrapolation and a growing trust region to "alternating".
         builders: subclasses of the PICOS builders, for "alternating" to use.
         progress: show a progress bar.

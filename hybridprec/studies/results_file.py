@@ -1,4 +1,4 @@
-"""The HDF5 file of a study's results. docs/howto/sweeps.md describes its layout."""
+"""The HDF5 file of a study's results. docs/reference/file-format.md describes its layout."""
 
 from __future__ import annotations
 

@@ -32,7 +32,7 @@ def load_channels(
     conjugate: bool = False,
     scale: float = 1.0,
 ) -> Array:
-    """Channels as a complex array [user, eRRH, rx, tx], for y = H x.
+    r"""Channels as a complex array [user, eRRH, rx, tx], for y = H x.
 
     `channels[user, errh]` is what `Network.set_channel` takes: (rx, tx); (subcarrier, rx, tx) for several subcarriers;
     (sample, subcarrier, rx, tx) for several snapshots or draws. Where the links differ in size, the result is an
@@ -47,10 +47,10 @@ def load_channels(
             path (summed) and part (real, imaginary). The axes of cells come first. One that is left out has length 1.
         sizes: lengths by name, which split an axis that several names share, as in "(errh tx),user".
         delays, frequencies: of the paths in seconds, and of the subcarriers in Hz from the carrier, for
-            H(f) = sum_p a_p exp(-j 2 pi f tau_p). Each is an array, a variable of the source, or a file.
+            :math:`H(f) = \sum_p a_p e^{-j 2 \pi f \tau_p}`. Each is an array, a variable of the source, or a file.
         subcarrier, snapshot, draw: a 0-based index; or several, as "all", a list, a slice or text like "0:64:4".
         user_indices, errh_indices: the nodes to keep, in this order; all if left out.
-        conjugate: true for files written for y = h^H x.
+        conjugate: true for files written for :math:`y = h^H x`.
         scale: multiplies every entry.
 
     Example:

@@ -76,7 +76,6 @@ class Problem:
     """The content of a problem file.
 
     Attributes:
-        network: the network as the file describes it.
         options: the keyword arguments of `solve` that the file sets.
         tables: the parsed file.
     """
@@ -101,6 +100,7 @@ class Problem:
 
     @cached_property
     def network(self) -> Network:
+        """The network as the file describes it."""
         return self.build()
 
     @property
