@@ -3,6 +3,7 @@
 import dataclasses
 import enum
 import inspect
+import json
 import pkgutil
 import re
 from pathlib import Path
@@ -11,7 +12,7 @@ import pytest
 
 import hybridprec as hp
 from hybridprec.cli.dispatch import COMMANDS, build_parser
-from hybridprec.cli.summary import summary
+from hybridprec.cli.summary import json_summary
 from hybridprec.io.channels.layouts import LAYOUTS
 from hybridprec.io.problems import plan, problem_channels, problem_file, problem_tables
 from hybridprec.model.options import CHOICES, OPTION_NAMES
@@ -58,7 +59,8 @@ def test_every_member_and_argument_is_described(name):
     item = pkgutil.resolve_name(name)
     members = shown_members(item, DIRECTIVES[name]) if inspect.isclass(item) else {}
     for label, part in {name: item, **members}.items():
-        assert (text := inspect.getdoc(part)), f"{label} has no docstring"
+        text = inspect.getdoc(part)
+        assert text, f"{label} has no docstring"
         if inspect.isfunction(part) and "Args:" in text:
             assert missing(set(inspect.signature(part).parameters) - PLAIN, text) == [], label
     if dataclasses.is_dataclass(item) and "The fields are the arguments" not in item.__doc__:
@@ -87,7 +89,8 @@ def test_every_command_and_flag_is_described():
 
 
 def test_every_json_key_is_listed():
-    assert missing(summary(hp.solve(hp.random_network(), method="joint", starts=1)), in_code("cli")) == []
+    keys = json.loads(json_summary(hp.solve(hp.random_network(), method="joint", starts=1)))
+    assert missing(keys, in_code("cli")) == []
 
 
 @pytest.mark.parametrize(

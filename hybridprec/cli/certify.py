@@ -16,7 +16,7 @@ from .solve import deliver, output_kind, spare_name
 def register(subparsers: Any) -> None:
     summary = "tighten the bound of a saved solution, and prove it optimal if it is"
     parser = subparsers.add_parser("certify", help=summary, description=summary)
-    parser.add_argument("file", metavar="FILE.h5")
+    parser.add_argument("file", metavar="FILE.h5", help="a saved solution")
     parser.add_argument("--gap", type=float, default=0.01, help="the fraction to close to (default: 0.01, for 1%%)")
     parser.add_argument("--time-limit", type=float, default=60.0, metavar="SECONDS", help="default: 60")
     parser.add_argument("--solver", choices=SOLVERS, default="auto", help="the conic back end (default: auto)")

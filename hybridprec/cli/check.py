@@ -20,7 +20,7 @@ EXIT_FAILED = 1
 def register(subparsers: Any) -> None:
     summary = "verify saved solutions from their matrices"
     parser = subparsers.add_parser("check", help=summary, description=summary)
-    parser.add_argument("files", metavar="FILE.h5", nargs="+")
+    parser.add_argument("files", metavar="FILE.h5", nargs="+", help="saved solutions")
     parser.add_argument("--resolve", action="store_true", help="also solve each again, and compare")
     parser.add_argument(
         "--rtol", type=float, help=f"the relative difference in value allowed (default: {DEFAULT_RTOL})"

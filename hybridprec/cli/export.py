@@ -14,7 +14,7 @@ from .flags import add_force
 def register(subparsers: Any) -> None:
     summary = "write a saved solution as a .mat file for MATLAB"
     parser = subparsers.add_parser("export", help=summary, description=summary)
-    parser.add_argument("file", metavar="FILE.h5")
+    parser.add_argument("file", metavar="FILE.h5", help="a saved solution")
     parser.add_argument("-o", "--output", metavar="FILE.mat", help="default: the same name with .mat")
     add_force(parser)
     parser.set_defaults(run=run)

@@ -32,6 +32,7 @@ class Tables:
 
     @property
     def draws(self) -> int:
+        """How many there are at each point."""
         return int(self._rows.shape[1])
 
     @property
