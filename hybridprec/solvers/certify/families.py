@@ -82,7 +82,7 @@ class Signals:
             elif user not in self.lifting.pivots:
                 beyond_beam = self.counts_signal[user] * (signals[user] - abs(heard) ** 2)
                 reached = abs(heard) ** 2 / (needed[user] + sinrs[user] * beyond_beam)
-                yield Split(1 - reached / max(claimed, 1e-300), ("phase", user), narrower_arcs(arc, heard))
+                yield Split(1 - reached / max(claimed, 1e-300), ("phase", user), narrower_arcs(arc, complex(heard)))
 
     def _served(self, sinrs: Array) -> Iterator[tuple[int, Array, float]]:
         """Users with their amplitudes and their least rival. A signal is at least its rival times SINR / least."""
@@ -126,7 +126,9 @@ class Loads:
         lifting, place = self.lifting, self.lifting.places[self.errh]
         # What a covariance has beyond its beam acts as noise that the eRRHs share, and so can cancel.
         beams = {file: beam @ point for file, beam in lifting.beams.items()}
-        shared = sum(lifting.covariances[file] @ point - np.outer(beam, beam.conj()) for file, beam in beams.items())
+        shared = np.sum(
+            [lifting.covariances[file] @ point - np.outer(beam, beam.conj()) for file, beam in beams.items()], axis=0
+        )
         own = lifting.channels[:, place]
         across = np.vecdot(lifting.channels, own @ shared[place]) - np.vecdot(own, own @ shared[place, place])
         cancelled = abs(2 * across.real / demand.disturbances).mean()

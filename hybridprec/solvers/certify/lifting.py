@@ -59,7 +59,7 @@ class Lifting:
         is_own = self.file_of_user == np.arange(len(received))[:, None]
         self.signals = (received * is_own[:, :, None]).sum(axis=0)
         self.disturbances = self.one + (received * ~is_own[:, :, None]).sum(axis=0)
-        sent = sum(self.covariances)
+        sent = np.sum(self.covariances, axis=0)
         for errh, noise in self.noises.items():
             self.disturbances += powers_through(self.channels[:, self.places[errh]], noise)
             sent[self.places[errh], self.places[errh]] += noise
@@ -69,7 +69,7 @@ class Lifting:
         norms = np.linalg.norm(instance.channels[0, 0, :, :, 0], axis=2).T
         self.strongest = (norms.T * instance.available[self.file_of_user]).sum(axis=1) ** 2  # [user]: of its signal
 
-    def own_block(self, file: int, errh: int) -> Array:
+    def own_block(self, file: int | np.integer, errh: int) -> Array:
         """The part of a file's covariance that one eRRH sends."""
         return self.covariances[file][self.places[errh], self.places[errh]]
 
@@ -117,7 +117,7 @@ class Lifting:
 
     def _declare_quantizer(self, errh: int, variables: Variables) -> None:
         files, nats = np.flatnonzero(self.quantized[:, errh]), self.instance.fronthaul[errh] * math.log(2)
-        signal = sum(self.own_block(file, errh) for file in files)
+        signal = np.sum([self.own_block(file, errh) for file in files], axis=0)
         least = signal / math.expm1(nats)
         if errh not in self.jointly_quantizing:
             self.noises[errh] = least
@@ -125,7 +125,7 @@ class Lifting:
         extra = variables.hermitian(len(signal))
         self.noises[errh] = least + extra
         # Rate and distortion: the symbols' errors, given what is sent, have a determinant of at least 2^-C.
-        beams = np.stack([self.beams[file][self.places[errh]] for file in files], axis=1)
+        beams = np.stack([self.beams[file][self.places[errh]] for file in files.tolist()], axis=1)
         errors, loads = variables.real(len(files)), variables.real(len(files)) * nats
         self.loads[errh] = loads
         factor = self.error_factors[errh] = variables.lower_triangle(len(files)) + diagonal_form(errors)

@@ -16,7 +16,7 @@ from ...model.instance import Instance
 from ...model.options import Options
 from ...model.scaling import normalised
 from ...support.values import Array
-from .cells import Cell, Verdict
+from .cells import Cell, Split, Verdict
 from .chains import Chain, Rank
 from .choices import Case, decisions_in
 from .conic import answer_for
@@ -114,7 +114,10 @@ class Semidefinite:
         ]
 
     def _size(self, case: Case) -> int:
-        return variable_count(_open(case), self._spaces(case, case.instance))
+        """The variables; or as many as would take the memory of the covariances, where most eRRHs are idle."""
+        spaces = self._spaces(case, case.instance)
+        entries = sum(space.basis.shape[1] for space in spaces) ** 2 * len(case.instance.files)
+        return max(variable_count(_open(case), spaces), entries // 8)
 
     def _level_after(self, level: float, rates: Array, gain: float) -> float:
         """Roughly the score if all SINRs were multiplied by `gain`."""
