@@ -124,7 +124,8 @@ def rate_spectra(instance: Instance, precoders: Precoders) -> Array:
         signals = signals_of_parts(instance, streams)
         disturbance = disturbing_columns(instance, streams) @ adjoint(streams[..., None, :, :])
         disturbance += floor[..., None, :, :]
-        sinr = np.maximum(np.linalg.eigvalsh(adjoint(signals) @ np.linalg.solve(disturbance, signals)), 0.0)
+        gains = adjoint(signals) @ np.linalg.solve(disturbance, signals)
+        sinr = np.maximum(np.linalg.eigvalsh(gains) if gains.shape[-1] > 1 else gains[..., 0].real, 0.0)
     else:
         columns = arriving_columns(instance, precoders, heard_channels(instance, precoders.combiners))
         columns /= np.sqrt(instance.noise)[:, None, None]

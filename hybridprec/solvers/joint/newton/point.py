@@ -14,8 +14,8 @@ from ..search import Arena, Search
 from .chart import Chart
 from .places import Places
 
-# A quantizer's dimension in which the signal has less than this share of the amplitude is not in use.
-_SHUT_DOWN = 1e-7
+# A quantizer's dimension with less than this share of the amplitude is not in use.
+_SHUT_DOWN = 1e-6
 
 
 class Point:
@@ -70,13 +70,23 @@ class Point:
         """
         arena, places = self.arena, self.chart.places
         point, signals = Point(arena, places, self.chart.point, self.targets, multipliers), arena.work.signals
-        if places.ranks.any():
-            carried = (signals.entries * arena.layout.quantized[:, None])[..., : arena.layout.streams]
-            ranks = (np.linalg.svd(carried, compute_uv=False) > _SHUT_DOWN).sum(axis=2).max(axis=0)
-            if (ranks < places.ranks).any():
-                in_order = arena.variables.point(arena.variables.precoders(signals))  # strongest dimension first
-                return Point(arena, Places(arena.layout, ranks), in_order, self.targets, multipliers)
-        return point
+        if not places.ranks.any() or not ((ranks := _ranks_in_use(places, signals)) < places.ranks).any():
+            return point
+        in_order = arena.variables.point(arena.variables.precoders(signals))  # the strongest dimension first
+        weights = places.weights_in(in_order)
+        is_kept = np.arange(weights.shape[-1]) < arena.layout.streams + ranks[:, None, None]
+        places.set_weights(in_order, weights * is_kept)
+        return Point(arena, Places(arena.layout, ranks), in_order, self.targets, multipliers)
+
+
+def _ranks_in_use(places: Places, signals: Signals) -> Array:
+    """[eRRH]: its quantizer's dimensions with a signal on some band, once all others have lost their noise too."""
+    quantized = places.layout.quantized[:, None]
+    shares = np.linalg.svd((signals.entries * quantized)[..., : places.layout.streams], compute_uv=False)
+    outputs = np.linalg.svd(signals.digital * quantized, compute_uv=False)
+    with_signal, with_output = (shares > _SHUT_DOWN).sum(axis=2), (outputs > _SHUT_DOWN * outputs[..., :1]).sum(axis=2)
+    ranks = with_signal.max(axis=0)
+    return np.where(with_output.max(axis=0) <= ranks, ranks, places.ranks)
 
 
 def _with_factors(programme: Programme, fixed: Array, rates: Array) -> Array:
