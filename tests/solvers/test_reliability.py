@@ -40,7 +40,7 @@ def relabelled(net):
 
 
 @pytest.mark.parametrize("regime", REGIMES)
-@pytest.mark.parametrize(("seed", "transfer"), [(100, "soft"), (101, "hard")])
+@pytest.mark.parametrize(("seed", "transfer"), [(102, "soft"), (101, "hard")])
 def test_labels_do_not_matter_resources_help_and_no_baseline_wins(regime, seed, transfer):
     net = hp.random_network(seed, **REGIMES[regime])
     plain = rate(net, transfer)

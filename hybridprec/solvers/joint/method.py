@@ -94,7 +94,7 @@ def default_starts(instance: Instance) -> int:
 
 def searches_held(instance: Instance, options: Options) -> int:
     """The most that a solve keeps in memory at once."""
-    return min(max(options.starts or default_starts(instance), _AIMS_IF_SCARCE), HEAT_SIZE) + 3
+    return (HEAT_SIZE if (options.starts or default_starts(instance)) > 1 else _AIMS_IF_SCARCE) + 3
 
 
 def score_ceiling(instance: Instance) -> float:

@@ -24,6 +24,7 @@ _FINISH = 1 / 8  # of the tolerance
 _FIRST_STEPS, _HIGH_SNR, _MOST_FIRST_STEPS = 15, 1e3, 150
 # A search has settled once the last third of its steps added less than this share. Later rounds ask for less.
 _OPENING_GAIN, _FIRST_GAIN, _TIGHTENING = 0.04, 0.03, 0.35
+_FIRST_OPENING_GAIN = 0.015  # the first race may be the only one, so its openings go further
 # It is expected to add this many times what its last third did, and hoped to add at most that many.
 _EXPECTED, _HOPED = 1.0, 5.0
 
@@ -42,9 +43,11 @@ def race(arena: Arena, starts: Iterable[Start], holder: Search | None = None, ma
     if time is up.
     """
     field: list[Search] = []
-    waiting, gain, bar = iter(starts), _FIRST_GAIN, -math.inf if holder is None else bar_of(holder, margin)
+    waiting = itertools.takewhile(lambda _: not is_decided(arena, holder), starts)
+    opening_gain = _OPENING_GAIN if holder else _FIRST_OPENING_GAIN
+    gain, bar = _FIRST_GAIN, -math.inf if holder is None else bar_of(holder, margin)
     while not is_decided(arena, field[0] if field else holder) and (heat := list(itertools.islice(waiting, HEAT_SIZE))):
-        field = _contenders(arena, field + _opened(arena, heat), gain, bar)[:HEAT_SIZE]
+        field = _contenders(arena, field + _opened(arena, heat, opening_gain), gain, bar)[:HEAT_SIZE]
     while len(field) > (0 if holder else 2) and not is_decided(arena, field[0]) and gain > MARGIN / _HOPED:
         gain *= _TIGHTENING
         field = _contenders(arena, field[: (len(field) + 1) // 2], gain, bar)
@@ -85,7 +88,7 @@ def is_decided(arena: Arena, best: Search | None) -> bool:
     return best is not None and (best.status is Status.OPTIMAL or arena.monitor.stop is not None)
 
 
-def _opened(arena: Arena, starts: Sequence[Start]) -> list[Search]:
+def _opened(arena: Arena, starts: Sequence[Start], opening_gain: float = _OPENING_GAIN) -> list[Search]:
     """A search for each start, from where its opening leads."""
     designs = [start.design for start in starts]
     goals = {
@@ -96,9 +99,10 @@ def _opened(arena: Arena, starts: Sequence[Start]) -> list[Search]:
     for share in (*ladder, 1.0):
         if numbers := climbing if share < 1 else [number for number in goals if number not in climbing]:
             rung = copy.copy(arena)
-            rung.layout = arena.layout._replace(links=arena.layout.links * math.sqrt(share))
+            if share < 1:
+                rung.layout = arena.layout._replace(links=arena.layout.links * math.sqrt(share))
             searches = [Search(rung, designs[number], goals[number]) for number in numbers]
-            _settle(rung, searches, _OPENING_GAIN, share)
+            _settle(rung, searches, opening_gain, share)
             arena.steps = rung.steps
             for number, search in zip(numbers, searches):
                 designs[number] = search.state.point
