@@ -26,6 +26,8 @@ _USUAL_STARTS = 8
 _CITY_SIZE = 1_000_000
 # A search that ends sooner may have begun at a saddle.
 _SUSPECT_STEPS = 10
+# A later start that wins by this share is a sign of poor optima.
+_DISAGREEMENT = 0.01
 # Moves may take this many times the steps of the starts, which count as at least that many.
 _MOVE_EFFORT, _LEAST_STEPS = 3, 1000
 # Where files outnumber RF chains, the outcome hangs on whom the chains first aim at, so one start tries several ways.
@@ -51,7 +53,7 @@ def _best_of_starts(
     best = race(arena, map(Start, warm) if warm else _first_starts(instance, rng))
     if best.status is Status.CONVERGED and best.steps < _SUSPECT_STEPS:
         best = race(arena, Moves(best, rng).nudges(), best)
-    bar = bar_of(best)
+    bar = bar_of(best, _DISAGREEMENT)
     best = race(arena, (later_start(instance, rng, number) for number in range(not warm, fresh)), best, margin=0.0)
     if fresh > 1:
         best = _improved(arena, best, rng, _is_scarce(instance) or best.score > bar)
