@@ -27,7 +27,7 @@ Family = Callable[[Programme, Relaxation, Lone], None]
 
 def add_sharing(programme: Programme, relaxed: Relaxation, lone: Lone) -> None:
     """Add the shared prices. Where branching will search for them box by box, a short search is enough."""
-    search_prices(programme, relaxed, lone, 0.35 if is_crowded(relaxed, lone) else 1.0)
+    search_prices(programme, relaxed, lone, 0.25 if is_crowded(relaxed, lone) else 1.0)
 
 
 def add_priced_cuts(programme: Programme, relaxed: Relaxation, lone: Lone) -> None:

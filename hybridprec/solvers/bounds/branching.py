@@ -16,8 +16,8 @@ from .relaxation import Relaxation
 from .sharing import search_prices
 
 MOST_SUBFILES = 8
-STEPS = 50
-SEARCHES = 4
+STEPS = 36
+SEARCHES = 3
 EFFORT = 0.2  # of one search
 SHARED_PROOFS = 5
 AIM = 0.8  # of the bound; nothing lower is tried
@@ -89,7 +89,7 @@ def _solve(box: Box, shared: Dimensions, needed: Array, proofs: list[Proof]) -> 
         programme.cap_subfiles(most)
     shared.add_secants(programme, box.floors, programme.caps)
     if new := proofs[max(box.known, 0) :]:
-        programme.add(*list(map(np.array, zip(*new)))[1:], searched=True)
+        programme.add_proofs(new)
     programme.solve()
     box.bound, box.known = programme.bound, len(proofs)
 

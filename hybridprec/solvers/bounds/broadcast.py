@@ -52,14 +52,14 @@ class Region:
     def __init__(self, relaxed: Relaxation, users: Array, programme: Programme) -> None:
         self.files, self.programme = relaxed.file_of_user[users], programme
         self.rx, self.shares = relaxed.rx, relaxed.shares
-        senders = relaxed.available[self.files].any(axis=(0, 1))
+        senders = np.asarray(relaxed.available[self.files].any(axis=(0, 1)))
         self.grams = relaxed.gram(users) * senders[:, None, None]
         self.other_caps = np.where(np.isin(np.arange(len(relaxed.caps)), self.files), 0.0, programme.file_caps)
         self.tariff = Tariff(relaxed, programme.power_rows, is_detailed=False)
         amplitudes = np.sqrt(relaxed.snr[users]) * senders
         prices = np.maximum((amplitudes / amplitudes.sum(axis=1, keepdims=True)).mean(axis=0), 1e-9)
-        # Forms that read none of these files would only bring back what is known.
         self.form_unit = programme.goal.units(programme.file_caps)
+        # Forms that read none of these files would only bring back what is known.
         if programme.goal.weights is not None:
             self.form_unit *= programme.goal.forms[:, self.files].any(axis=1)
         self.start = np.append(np.zeros(len(self.form_unit)), self.tariff.start(prices))

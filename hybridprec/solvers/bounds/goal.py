@@ -122,7 +122,7 @@ def _cost_of(relaxed: Relaxation, factor: Factor) -> Cost:
 
 def _highest_use(through: Array) -> float:
     """The most power through a [band, eRRH, output, tx] limit: the strongest mode of any band, under power prices."""
-    shares, senders = np.full(len(through), 1 / len(through)), through.any(axis=(0, 2, 3))
+    shares, senders = np.full(len(through), 1 / len(through)), np.asarray(through.any(axis=(0, 2, 3)))
     if through.shape[0] * through.shape[2] ** 3 >= WORK:
         return float(np.sqrt((abs(through) ** 2).sum(axis=(2, 3)).max(axis=0)).sum() ** 2)
     # On so weak a channel, water-filling puts all power on that mode.

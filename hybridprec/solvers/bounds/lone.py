@@ -86,7 +86,7 @@ def add_lone(programme: Programme, relaxed: Relaxation, lone: Lone) -> None:
     if programme.goal.weights is None:
         programme.add(files, programme.file_caps)
     if (cost := programme.goal.cost) is not None:
-        senders = relaxed.available.any(axis=1)[relaxed.file_of_user]
+        senders = relaxed.available[relaxed.file_of_user].any(axis=1)
         gain = relaxed.lowest_by_file((senders * relaxed.snr / np.maximum(cost.powers, 1e-100)).sum(axis=1))
         modes = relaxed.streams.sum(axis=1)
         for snr in np.outer(TANGENTS, gain / modes):

@@ -32,7 +32,7 @@ class Modes:
         def links(users: Array) -> Array:
             stacked = relaxed.stacked(users)
             if is_plain and stacked.shape[2] < stacked.shape[3]:  # any basis of an eRRH's antennas will do
-                stacked = adjoint(np.linalg.qr(adjoint(stacked), mode="r"))
+                stacked = adjoint(np.asarray(np.linalg.qr(adjoint(stacked), mode="r")))
             return stacked.reshape(*stacked.shape[:2], len(users), relaxed.rx, -1).transpose(0, 2, 3, 1, 4)
 
         sizes = np.array([len(users) for users in audiences])

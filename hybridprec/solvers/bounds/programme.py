@@ -87,14 +87,18 @@ class Programme:
         self.limits = np.append(self.limits, limits[binds])
         self.is_searched = np.append(self.is_searched, np.full(binds.sum(), searched))
 
+    def add_proofs(self, proofs: list[Proof]) -> None:
+        """Add only their inequalities."""
+        _, rows, limits, slopes = map(np.array, zip(*proofs))
+        self.add(rows, limits, slopes, searched=True)
+
     def take(self, proofs: list[Proof]) -> None:
         """Take in the best of the proofs that a search found. Together they may prove more than any one."""
         proofs = sorted((proof for proof in proofs if np.isfinite(proof.reward)), key=lambda proof: proof.reward)
         if proofs:
-            rewards, *inequalities = map(np.array, zip(*proofs[:KEPT_PROOFS]))
             if self.goal.cost is None:
-                self.tighten(rewards[0])
-            self.add(*inequalities, searched=True)
+                self.tighten(proofs[0].reward)
+            self.add_proofs(proofs[:KEPT_PROOFS])
             self.solve()
 
     def solve(self) -> None:

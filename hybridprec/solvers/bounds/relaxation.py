@@ -155,13 +155,13 @@ def _by_band(instance: Instance, matrices: Array, amplitudes: Array) -> Array:
         for band, listener in np.ndindex(merged.shape[:2]):
             own = matrices[:, slice(*instance.subband_edges[band : band + 2]), listener]
             tall = own.swapaxes(2, 3).reshape(-1, errhs * tx) / np.sqrt(samples * own.shape[1])
-            tall = np.linalg.qr(tall, mode="r") if len(tall) > rows else tall
+            tall = np.asarray(np.linalg.qr(tall, mode="r")) if len(tall) > rows else tall
             merged[band, listener, :, : len(tall)] = tall.reshape(-1, errhs, tx).swapaxes(0, 1)
     scaled = merged * amplitudes[:, :, None, None]
     for number, errh in enumerate(instance.errhs if instance.hybrid else ()):
-        beams = np.array(errh.analog) if isinstance(errh, HeldErrh) else None
-        if beams is None and errh.codebook is not None:
-            beams = (errh.wiring()[:, :, None] * errh.beams[:, None]) if errh.connection == "partial" else errh.beams
+        beams = np.array(errh.analog) if isinstance(errh, HeldErrh) else errh.beams
+        if beams is not None and errh.connection == "partial" and not isinstance(errh, HeldErrh):
+            beams = errh.wiring()[:, :, None] * beams[:, None]
         if beams is not None and beams[0].size < errh.antennas:
             basis = np.linalg.qr(beams.reshape(errh.antennas, -1))[0]
             links = scaled[:, :, number, :, : errh.antennas]

@@ -22,7 +22,7 @@ WORK = 4e10  # in the units of `step_work`
 BAND_WORK = 1e10  # beyond this, the search runs on fewer bands
 LEAST_BANDS = 4
 ENTRIES = 2**23
-RESHAPINGS = 4
+RESHAPINGS = 2
 MINOR = 0.2
 MULTIPLES = np.geomspace(1 / 30, 30, 41)  # of the budget, at which tangents touch
 
