@@ -1,4 +1,4 @@
-"""Measure the mean gap, 1 - score / bound, as each family of bounds is added. Prints the tables of docs/bounds.md.
+"""Measure the mean gap, 1 - score / bound, as each family of bounds is added. Prints the table of docs/bounds.md.
 
 python benchmarks/gap.py [--draws 30] [--only TEXT] [--values FILE.json]
 
@@ -36,7 +36,6 @@ SETTINGS = HEADLINE | {
     "Hybrid receivers": ({}, {"receiver": "hybrid"}),
     "Subarrays": ({"connection": "partial"}, {}),
     "8 subcarriers, soft": ({"subcarriers": 8}, {}),
-    "8 subcarriers, hard, C = 15": ({"subcarriers": 8, "fronthaul": 15.0}, {"transfer": "hard"}),
     "8 subcarriers in 1 subband": ({"subcarriers": 8}, {"subbands": 1}),
     "16 samples, errors of -10 dB": ({"nmse": "-10 dB", "error_samples": 16}, {}),
 }

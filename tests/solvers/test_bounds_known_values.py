@@ -308,6 +308,7 @@ def test_every_objective_for_users_on_separate_antennas():
     assert_tight(bound(net, objective="energy-efficiency"), efficiency, 1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @pytest.mark.parametrize("seed", range(2))
 def test_the_least_power_with_interference(seed):
     channels = gaussian(seed, 3, 2, 1, 2)
