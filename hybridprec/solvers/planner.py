@@ -28,10 +28,11 @@ from .joint.memory import check_memory
 from .joint.method import default_starts, run_joint, score_ceiling, searches_held
 from .joint.newton.stage import before_refining, refined
 from .joint.phase_search import with_discrete_phases
+from .joint.row_space import RowSpace
 from .joint.starts import revived
 from .monitor import Monitor
 from .result import Result
-from .warm_start import as_digital, has_new_means, is_hybrid, start_from
+from .warm_start import has_new_means, is_hybrid, start_from
 
 
 def check_combination(instance: Instance, options: Options, builders: Any) -> None:
@@ -201,6 +202,6 @@ def _reaches(result: Result, bound: float) -> bool:
 
 def _made_digital(hybrid: Result) -> Result:
     """The same signal from fully digital eRRHs."""
-    instance = replace(hybrid.instance, hybrid=False)
-    precoders = feasibility.restored(instance, as_digital(hybrid.precoders))
-    return replace(hybrid, instance=instance, precoders=precoders).reevaluated()
+    space = RowSpace(replace(hybrid.instance, hybrid=False))
+    precoders = feasibility.restored(space.reduced, space.reduce(hybrid.precoders))
+    return space.lift(replace(hybrid, instance=space.reduced, precoders=precoders))

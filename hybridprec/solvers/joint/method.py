@@ -68,7 +68,8 @@ def _is_scarce(instance: Instance) -> bool:
 def _first_starts(instance: Instance, rng: np.random.Generator) -> list[Start]:
     if not _is_scarce(instance):
         return [Start(channel_start(instance, rng, 0))]
-    return [even_start(instance, rng, 0, climbs=number % 2 == 1) for number in range(_AIMS_IF_SCARCE)]
+    aims = 1 if _is_city(instance) else _AIMS_IF_SCARCE
+    return [even_start(instance, rng, 0, climbs=number % 2 == 1) for number in range(aims)]
 
 
 def _improved(arena: Arena, best: Search, rng: np.random.Generator, is_rugged: bool) -> Search:
@@ -89,9 +90,12 @@ def _improved(arena: Arena, best: Search, rng: np.random.Generator, is_rugged: b
     return best
 
 
+def _is_city(instance: Instance) -> bool:
+    return instance.wanted.size * sum(errh.antennas * errh.rf_chains for errh in instance.errhs) > _CITY_SIZE
+
+
 def default_starts(instance: Instance) -> int:
-    phases = sum(errh.antennas * errh.rf_chains for errh in instance.errhs)
-    return _USUAL_STARTS if instance.wanted.size * phases <= _CITY_SIZE else 1
+    return 1 if _is_city(instance) else _USUAL_STARTS
 
 
 def searches_held(instance: Instance, options: Options) -> int:

@@ -52,7 +52,9 @@ def race(arena: Arena, starts: Iterable[Start], holder: Search | None = None, ma
         gain *= _TIGHTENING
         field = _contenders(arena, field[: (len(field) + 1) // 2], gain, bar)
     arena.run(field[:1], arena.last_step)
-    return best_of(holder, *field) if holder else best_of(*field)
+    best = best_of(holder, *field) if holder else best_of(*field)
+    arena.run([best], arena.last_step)  # the favourite may have ended below a rival that was paused
+    return best
 
 
 def finish(search: Search) -> None:
