@@ -5,6 +5,10 @@
     hybridprec sweep problems/studies/alternating_digital.toml -o figures/alternating_digital.h5
     python benchmarks/claims.py figures [--write docs/measurements/claims.md]
 
+Without a folder, it solves and bounds the networks just past the paper's crossover, and prints that table alone.
+
+    python benchmarks/claims.py [--draws 96] [--write docs/measurements/claims.md]
+
 All studies have the same seed, so every difference is taken draw by draw. Verdicts follow from the intervals by rule.
 """
 
@@ -17,6 +21,7 @@ import numpy as np
 
 import hybridprec as hp
 from hybridprec.io.atomic import replacing
+from hybridprec.network.random_network import DEFAULTS
 from hybridprec.studies.statistics import mean_interval
 
 SAME = 0.02  # "saturates" and "almost the same": within this share of the rate
@@ -24,6 +29,9 @@ ROUNDING = 1e-6
 SOFT, HARD, FULL = "Hybrid soft", "Hybrid hard, N_F={}", "Hybrid full cache"
 BY_CACHE = "{} {}, xi={}"
 FRONTHAUL_STUDIES = {"fronthaul_2rf": "2 RF chains", "fronthaul_4rf": "4 RF chains", "fronthaul_8users": "8 users"}
+CLUSTER_SIZES = (1, 2, 3)  # 0 needs no bound: soft transfer can send the same
+PAPERS_MODEL = "The paper's"
+MODELS = {PAPERS_MODEL: {}, "Distinct requests": {"distinct": True}, "Channels over √paths": {"normalised": True}}
 
 
 class Studies:
@@ -193,15 +201,6 @@ def sizes(studies):
     )
 
 
-def convergence(studies):
-    rows = []
-    for method, runs in studies.load("convergence").table.dropna(subset="min_rate").groupby("method"):
-        steps = np.concatenate([np.diff(history) for history in runs["history"]])
-        falls = (steps < 0).sum()
-        rows.append((f"`{method}`", len(runs), len(steps), falls, "**does not hold**" if falls else "holds"))
-    return markdown(["Method", "Runs", "Accepted steps", "Steps that lower the rate", "Verdict"], rows)
-
-
 def crossover(studies):
     rate = functools.partial(studies.rates, "fronthaul_4rf")
     rows = [
@@ -234,10 +233,51 @@ def with_the_papers_method(studies, name, figure=None, value=None):
     return markdown([f"Draws: {len(draws)}", *curves, "First minus second", "Draws with the first ahead"], rows)
 
 
+def network_past_the_crossover(seed, distinct=False, normalised=False):
+    """The paper's network at C = 16; with a file for each user, or with channels of unit mean gain over the paths."""
+    net = hp.random_network(seed, fronthaul=16)
+    for number, user in enumerate(net.users):
+        if distinct:
+            net.graph.nodes[user]["request"] = number  # caches are uniform, so which files does not matter
+        for errh in net.errhs if normalised else ():
+            net.set_channel(user, errh, net.channel(user, errh) / np.sqrt(DEFAULTS["paths"]))
+    return net
+
+
+def solved_past_the_crossover(draws):
+    """By model: soft transfer's [draw] rates, and hard transfer's [cluster size, draw] rates and upper bounds."""
+    sweep = functools.partial(hp.sweep, network=network_past_the_crossover, draws=draws, starts=1, jobs=1)
+    solved = {}
+    for model, settings in MODELS.items():
+        soft = sweep(transfer="soft", **settings).table["min_rate"].to_numpy()
+        hard = sweep({"cluster_size": CLUSTER_SIZES}, transfer="hard", keep=["upper_bound"], **settings).table
+        solved[model] = (
+            soft,
+            *(np.array([hard[key].loc[n] for n in CLUSTER_SIZES]) for key in ("min_rate", "upper_bound")),
+        )
+    return solved
+
+
+def leads_of_hard(soft, hard):
+    """Hard minus soft by draw, for each cluster size and for each draw's best."""
+    return dict(zip([*CLUSTER_SIZES, "best of each draw"], [*hard, hard.max(axis=0)] - soft))
+
+
+def bounded_crossover(solved):
+    usual, rows = leads_of_hard(*solved[PAPERS_MODEL][:2]), []
+    for model, (soft, rates, bounds) in solved.items():
+        at_most = leads_of_hard(soft, bounds)
+        for size, lead in leads_of_hard(soft, rates).items():
+            title = f"{model} (soft: {soft.mean():.2f})" if size == CLUSTER_SIZES[0] else ""
+            change = "" if model == PAPERS_MODEL else shown(lead - usual[size])
+            rows.append((title, size, shown(at_most[size]), shown(lead), change))
+    header = ["N_F", "Hard's bound minus soft", "Hard's rate minus soft", "Change from the paper's model"]
+    return markdown([f"Model, {len(soft)} draws", *header], rows)
+
+
 def blocks(studies):
     return {
         "sizes": sizes(studies),
-        "convergence": convergence(studies),
         "fronthaul": verdicts(fronthaul_claims(studies)),
         "file-size": verdicts(file_size_claims(studies)),
         "power": verdicts(power_claims(studies)),
@@ -260,10 +300,16 @@ def rewrite(page, tables):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("folder", type=Path, help="where `hybridprec figures` wrote its results")
+    parser.add_argument("folder", type=Path, nargs="?", help="where `hybridprec figures` wrote its results")
+    parser.add_argument("--draws", type=int, help="without a folder: how many to solve (default 96)")
     parser.add_argument("--write", type=Path, metavar="PAGE", help="also replace the tables in this page")
     args = parser.parse_args()
-    tables = blocks(Studies(args.folder))
+    if args.folder and args.draws:
+        parser.error("a folder's results have their own number of draws; give a folder or --draws")
+    if args.folder:
+        tables = blocks(Studies(args.folder))
+    else:
+        tables = {"bounded-crossover": bounded_crossover(solved_past_the_crossover(args.draws or 96))}
     print("\n\n".join(tables.values()))
     if args.write:
         rewrite(args.write, tables)
