@@ -1,4 +1,4 @@
-"""Measure what a fine tolerance reaches, and what it costs. Prints the table of docs/accuracy.md.
+"""Measure what a fine tolerance reaches, and what it costs. Prints the table of docs/measurements/accuracy.md.
 
 python benchmarks/accuracy.py [--draws 30] [--tolerance 1e-9] [--only TEXT]
 """

@@ -84,7 +84,7 @@ def solve(
             a city-sized network.
         start: a solution or design to continue from, for the same nodes and requests. Limits and options may differ.
         tolerance: of the stopping rule, by default 1e-4: relative for the joint method, in bit/symbol for
-            "alternating". At 1e-6 or less, the joint method ends with Newton steps.
+            "alternating". At 1e-6 or less, the joint method ends with Newton's steps.
         max_iterations: a cap on the steps from one start; by default 20,000, or 10,000 for "alternating".
         time_limit: in seconds, not counting the first compile; the best design so far is returned.
         accelerated: add extrapolation and a growing trust region to "alternating".

@@ -109,7 +109,7 @@ class DaskEngine:
         try:
             import distributed
         except ImportError:
-            raise HybridprecError('a scheduler needs Dask; install it with pip install "hybridprec[dask]".') from None
+            raise HybridprecError('a scheduler needs Dask; install it with pip install "dask[distributed]".') from None
         self._distributed, self._needs_kernels = distributed, compiled
         self._owns_client = not isinstance(scheduler, distributed.Client)
         self._client = self._connect(scheduler) if self._owns_client else scheduler
