@@ -1,4 +1,6 @@
-"""Measure the gaps that `certify` reaches, and how far the joint method is from the optimum. For docs/certify.md.
+"""Measure the gaps that `certify` reaches, and how far the joint method is from the optimum.
+
+The tables are in docs/measurements/bounds.md.
 
 python benchmarks/certify.py [--draws 10] [--seconds 60] [--only WORDS]
 """

@@ -1,4 +1,6 @@
-"""Measure the mean gap, 1 - score / bound, as each family of bounds is added. Prints the table of docs/bounds.md.
+"""Measure the mean gap, 1 - score / bound, as each family of bounds is added.
+
+Prints the table of docs/measurements/bounds.md.
 
 python benchmarks/gap.py [--draws 30] [--only TEXT] [--values FILE.json]
 
