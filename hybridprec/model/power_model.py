@@ -29,8 +29,8 @@ class PowerModel:
 
     It is :math:`P_0 + \sum_i (p_i / \eta + \beta g_i)`, for transmit powers :math:`p_i`, which are taken to be in
     watts, and fronthaul loads :math:`g_i`. :math:`\eta` is `amplifier_efficiency`, :math:`\beta` is
-    `fronthaul_per_gbps`, and the other parts make up :math:`P_0`.
-    A fully digital eRRH has one RF chain for each antenna, and no phase shifters.
+    `fronthaul_per_gbps`, and the other parts make up :math:`P_0`. A fully digital eRRH has one RF chain for each
+    antenna, and no phase shifters.
 
     Attributes:
         rf_chain: each RF chain.

@@ -178,7 +178,8 @@ class Network:
         that eRRH i's antennas send.
 
         Args:
-            through: G_i by eRRH name, (outputs, antennas) or (subcarrier, outputs, antennas); a vector is one output.
+            through: :math:`G_i` by eRRH name, (outputs, antennas) or (subcarrier, outputs, antennas); a vector is one
+                output.
             at_most: for a protected receiver, exposure, or a budget across sites. Linear, or text such as "-90 dBm".
             at_least: for a sensing beam or energy harvesting. Give only one of the two.
         """

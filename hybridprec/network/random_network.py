@@ -87,8 +87,8 @@ def random_network(seed: int = 0, **overrides: Any) -> Network:
     """A draw of the paper's model: nodes in a disc, clustered channels, random caches and random requests.
 
     Positions, channels, caches and requests come from separate random streams, so networks of one seed differ only in
-    what was overridden, and a larger cache contains a smaller one.
-    The eRRHs are named "errh0", "errh1", ... and the users "user0", "user1", ...
+    what was overridden, and a larger cache contains a smaller one. The eRRHs are named "errh0", "errh1", ... and the
+    users "user0", "user1", ...
 
     `subcarriers` span the `bandwidth` around the `carrier`, or 400 MHz around 28 GHz. `channel_model="umi"` or "uma"
     takes the channels of `with_urban_channels`, by default in that band, with 30 dBm, a noise figure of 7 dB and a
