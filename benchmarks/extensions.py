@@ -1,6 +1,6 @@
-"""Hardware limits, searched transfers, decoding and weights against what they replace: docs/extensions.md.
+"""Hardware limits, transfers, decoding and weights against what they replace: docs/measurements/extensions.md.
 
-python benchmarks/extensions.py [TABLE ...] [--draws 200] [--jobs 2] [--write docs/extensions.md]
+python benchmarks/extensions.py [TABLE ...] [--draws 200] [--jobs 2] [--write docs/measurements/extensions.md]
 """
 
 import argparse

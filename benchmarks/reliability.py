@@ -1,6 +1,6 @@
 """How often the default call breaks a rule that the true optimum keeps, where poor local optima abound.
 
-python benchmarks/reliability.py [REGIME ...] [--draws 20] [--first-seed 1000] [--write docs/methods.md]
+python benchmarks/reliability.py [REGIME ...] [--draws 20] [--first-seed 1000] [--write docs/measurements/accuracy.md]
 """
 
 import argparse

@@ -143,7 +143,10 @@ class SolutionRecord(Design):
 
     @property
     def delivery_time(self) -> float:
-        """The transmission intervals until every user has its whole file: its size over the lowest user rate."""
+        """The transmission intervals until every user has its whole file: its size over the lowest user rate.
+
+        That supposes that a finished subfile's rate passes to the rest of its file.
+        """
         return delivery_time(self.network, self.rates)
 
 

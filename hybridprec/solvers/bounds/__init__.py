@@ -1,4 +1,4 @@
-"""Proven upper bounds on the score of any objective. docs/bounds.md derives them."""
+"""Proven upper bounds on the score of any objective. docs/theory/bounds.md derives them."""
 
 from __future__ import annotations
 

@@ -1,7 +1,7 @@
 """The Lagrangian of all files together, under shared prices for each eRRH's power and quantizer.
 
 Each file is bounded by several terms that split its prices and weights among them: term 0 takes the whole file,
-and the others one subfile each. docs/bounds.md has the derivation. Every value of the parameters gives a proof.
+and the others one subfile each. docs/theory/bounds.md has the derivation. Every value of the parameters gives a proof.
 """
 
 from __future__ import annotations

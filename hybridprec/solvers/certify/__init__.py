@@ -1,1 +1,1 @@
-"""Branch and bound over semidefinite relaxations. docs/certify.md has the proofs."""
+"""Branch and bound over semidefinite relaxations. docs/theory/certify.md has the proofs."""
