@@ -82,8 +82,8 @@ def check_receivers(users: tuple[User, ...]) -> None:
     for user in users:
         if user.rf_chains is None and user.antennas > 1:
             raise InputError(
-                f"receiver='hybrid' needs the rf_chains of user {user.name!r}; give them, up to its {user.antennas} "
-                "antennas, or use receiver='digital'."
+                f"receiver='hybrid' needs the rf_chains of user {user.name!r}; give up to its {user.antennas} "
+                "(user_rf_chains in a file, or --user-rf-chains), or use receiver='digital'."
             )
 
 

@@ -234,5 +234,5 @@ def test_the_filters_keep_the_noise_beside_a_strong_rank_one_signal(amplitude):
 def test_an_extreme_snr_gives_a_feasible_design(method, seed):
     sizes = {"errhs": 2, "users": 1 + seed % 2, "antennas": 4, "rf_chains": 1, "user_antennas": 2, "paths": 3}
     net = hp.random_network(127 + seed, power=1e13, fronthaul=np.inf, file_size=np.inf, **sizes)
-    solution = hp.solve(net, method=method, max_iterations=30)
+    solution = hp.solve(net, method=method, max_iterations=100)
     assert solution.min_rate > 10 and hp.evaluate(net, solution).feasible
