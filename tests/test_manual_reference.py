@@ -22,7 +22,7 @@ from hybridprec.studies import study_file
 
 REFERENCE = Path(__file__).resolve().parents[1] / "docs" / "reference"
 PAGES = {page.stem: page.read_text(encoding="utf-8") for page in REFERENCE.glob("*.md")}
-DIRECTIVES = dict(re.findall(r"^\.\. auto\w+:: (\S+)\n((?:   :.*\n)*)", PAGES["api"], re.MULTILINE))
+DIRECTIVES = dict(re.findall(r"^\.\. auto\w+:: ([\w.]+).*\n((?:   :.*\n)*)", PAGES["api"], re.MULTILINE))
 # Arguments whose name says it all.
 PLAIN = {"self", "net", "solution", "path", "ax", "name", "user", "errh", "antennas", "seed"}
 
@@ -61,6 +61,8 @@ def test_every_member_and_argument_is_described(name):
     for label, part in {name: item, **members}.items():
         text = inspect.getdoc(part)
         assert text, f"{label} has no docstring"
+        if not callable(part):
+            assert ": " not in text.splitlines()[0], f"Sphinx would show what precedes the colon as {label}'s type"
         if inspect.isfunction(part) and "Args:" in text:
             assert missing(set(inspect.signature(part).parameters) - PLAIN, text) == [], label
     if dataclasses.is_dataclass(item) and "The fields are the arguments" not in item.__doc__:

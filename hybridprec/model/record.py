@@ -86,7 +86,7 @@ class SolutionRecord(Design):
 
     @cached_property
     def value(self) -> float:
-        """The objective, from `rates` and the matrices: `min_rate` by default."""
+        """The objective, from `rates` and the matrices. By default it is `min_rate`."""
         if self.options.objective == "min-rate":
             return self.min_rate
         return value_of(*self._stacked())
@@ -143,7 +143,7 @@ class SolutionRecord(Design):
 
     @property
     def delivery_time(self) -> float:
-        """The transmission intervals until every user has its whole file: its size over the lowest user rate.
+        """The transmission intervals until every user has its whole file, its size over the lowest user rate.
 
         That supposes that a finished subfile's rate passes to the rest of its file.
         """

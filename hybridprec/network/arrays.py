@@ -73,13 +73,13 @@ class PlanarArray:
         return self.rows * self.columns * len(_SLANTS[self.polarization])
 
     def indices(self) -> Array:
-        """[3, antenna]: each antenna's polarization, its row from the bottom, and its column along y."""
+        """Each antenna's polarization, its row from the bottom, and its column along y, as [3, antenna]."""
         sizes, axes = {"p": len(_SLANTS[self.polarization]), "r": self.rows, "c": self.columns}, _ORDERS[self.order]
         place = dict(zip(axes, np.unravel_index(np.arange(self.antennas), [sizes[axis] for axis in axes])))
         return np.array([place["p"], self.rows - 1 - place["r"] if self.order == "sionna" else place["r"], place["c"]])
 
     def rotation(self) -> Array:
-        """(3, 3): the panel's own x, y and z axes as columns, in the coordinates of the nodes' positions."""
+        """The panel's own x, y and z axes as the columns of a (3, 3) matrix, in the coordinates of the nodes' positions."""
         turned = np.eye(3)
         for (first, second), angle in (((0, 1), self.azimuth), ((2, 0), self.downtilt), ((1, 2), self.roll)):
             turn, cosine, sine = np.eye(3), np.cos(np.radians(angle)), np.sin(np.radians(angle))
@@ -88,7 +88,7 @@ class PlanarArray:
         return turned
 
     def positions(self) -> Array:
-        """[antenna, 3]: in wavelengths from the centre, after the panel is turned."""
+        """[antenna, 3], in wavelengths from the centre, after the panel is turned."""
         _, row, column = self.indices()
         vertical, horizontal = np.broadcast_to(self.spacing, 2)
         own = [0 * row, horizontal * (column - (self.columns - 1) / 2), vertical * (row - (self.rows - 1) / 2)]
@@ -115,7 +115,7 @@ class PlanarArray:
         )
 
     def dft_beams(self) -> Array:
-        """(antennas, antennas): the DFT over rows and columns, with two polarizations in phase or opposed."""
+        """The (antennas, antennas) DFT over rows and columns, with two polarizations in phase or opposed."""
         indices = self.indices()
         return np.exp(2j * np.pi * (indices.T / (indices.max(axis=1) + 1)) @ indices)
 

@@ -21,10 +21,12 @@ class Library:
     """The files at the BBU and the band that carries them. The fields are the arguments of `Network`.
 
     Attributes:
-        files, subfiles: how many files there are, and parts of each.
+        files: how many there are.
+        subfiles: the equal parts of each.
         file_size: in bit/symbol.
         streams: one count for all subfiles, or a [file, subfile] table.
-        bandwidth, carrier: in Hz, or None.
+        bandwidth: in Hz, or None.
+        carrier: likewise.
     """
 
     files: int
@@ -118,7 +120,7 @@ class Errh:
 
     @property
     def beams(self) -> Array | None:
-        """(antennas, beams): the codebook, of unit modulus, if there is one."""
+        """The (antennas, beams) codebook, of unit modulus, if there is one."""
         if self.codebook is None:
             return None
         if self.codebook != "dft":

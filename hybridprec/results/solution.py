@@ -31,7 +31,8 @@ class Solution(SolutionRecord):
         assignment: the subfiles that each eRRH is sent hard.
         status: why the solve ended, as a `Status`.
         bound: what `upper_bound` and `lower_bound` are read from; use those.
-        iterations, seconds: the steps and the time that the solve took, without compiling.
+        iterations: the steps that the solve took.
+        seconds: its time, without compiling.
         history: the true `value` of the best design after each accepted step. It never gets worse.
         backend: the conic solver that ran, or "" if none did.
         polish_gain: by how much the PICOS builders improved `value` under "auto"; None if they did not run.
@@ -51,7 +52,7 @@ class Solution(SolutionRecord):
 
     @property
     def bit_rates(self) -> dict[str, float]:
-        """Each user's rate in bit/s: `user_rates` times the network's bandwidth."""
+        """Each user's rate in bit/s, which is `user_rates` times the network's bandwidth."""
         if (bandwidth := self.network.bandwidth) is None:
             raise InputError(
                 'bit_rates needs the bandwidth; give the network one, such as bandwidth="400 MHz", or use user_rates, '
