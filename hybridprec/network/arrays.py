@@ -79,7 +79,7 @@ class PlanarArray:
         return np.array([place["p"], self.rows - 1 - place["r"] if self.order == "sionna" else place["r"], place["c"]])
 
     def rotation(self) -> Array:
-        """The panel's own x, y and z axes as the columns of a (3, 3) matrix, in the coordinates of the nodes' positions."""
+        """The panel's own x, y and z axes as columns, (3, 3), in the coordinates of the nodes' positions."""
         turned = np.eye(3)
         for (first, second), angle in (((0, 1), self.azimuth), ((2, 0), self.downtilt), ((1, 2), self.roll)):
             turn, cosine, sine = np.eye(3), np.cos(np.radians(angle)), np.sin(np.radians(angle))
