@@ -203,3 +203,12 @@ def test_make_feasible_sets_the_hardwares_phases_and_leaves_a_feasible_design_al
 def test_what_would_be_ignored_or_misread_is_refused(options, message):
     with pytest.raises(hp.InputError, match=message):
         hp.solve(lone_user(CHANNEL), **{"method": "joint"} | options)
+
+
+def test_a_deep_null_costs_little_more_than_a_shallow_one():
+    def rate(level):
+        net, rng = hp.random_network(0), np.random.default_rng(0)
+        net.add_limit("protected", {name: gaussian(rng, 16) for name in net.errhs}, at_most=level)
+        return joint(net).min_rate
+
+    assert rate(3e-6) > 0.98 * rate(3.0)

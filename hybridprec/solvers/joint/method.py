@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import itertools
+import operator
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,6 +34,8 @@ _DISAGREEMENT = 0.01
 _MOVE_EFFORT, _LEAST_STEPS = 3, 1000
 # Where files outnumber RF chains, the outcome hangs on whom the chains first aim at, so one start tries several ways.
 _AIMS_IF_SCARCE = 4
+# A limit this far below what isotropic senders give is approached in stages, each this much looser in amplitude.
+_DEEP_NULL, _LOOSENING = 3e4, 0.03
 
 
 def run_joint(instance: Instance, options: Options, monitor: Monitor, warm: Sequence[Precoders], fresh: int) -> Result:
@@ -40,10 +44,23 @@ def run_joint(instance: Instance, options: Options, monitor: Monitor, warm: Sequ
     Without warm starts, the first start runs to its end apart from the others, so that more never give less.
     Those of a fully digital instance may be hybrid designs.
     """
+    if fresh and (looser := _with_looser_limits(instance)):
+        warm = [*warm, run_joint(looser, options, monitor, [], fresh=1).precoders]
     if instance.hybrid:
         return _best_of_starts(instance, options, monitor, warm, fresh)
     space = RowSpace(instance)
     return space.lift(_best_of_starts(space.reduced, options, monitor, list(map(space.reduce, warm)), fresh))
+
+
+def _with_looser_limits(instance: Instance) -> Instance | None:
+    """The problem with shallower nulls, if a limit needs a deep one. In a deep null, beams can hardly move."""
+    antennas = np.array([errh.antennas for errh in instance.errhs])
+    limits = []
+    for limit in instance.limits:
+        depth = (abs(limit.through) ** 2).sum(axis=(2, 3)).mean(axis=0) @ (instance.power / antennas)
+        is_deep = limit.is_ceiling and depth > _DEEP_NULL
+        limits.append(limit._replace(through=limit.through * _LOOSENING) if is_deep else limit)
+    return None if all(map(operator.is_, limits, instance.limits)) else replace(instance, limits=tuple(limits))
 
 
 def _best_of_starts(
