@@ -17,7 +17,7 @@ from scale import timed
 
 import hybridprec as hp
 
-TRANSFERS, SEEDS = ("hard", "soft"), range(3)
+TRANSFERS, SEEDS = ("hard", "soft"), range(6)
 DRAWN = {"users": 4, "user_antennas": 4, "files": 6, "fronthaul": 20, "file_size": 60}
 
 
@@ -35,17 +35,17 @@ def band(args, subcarriers):
     return net
 
 
-def cost(net, transfer, **options):
-    """The geometric mean of the seconds, and the mean steps and value, over a few seeds."""
-    runs = [timed(net, transfer, seed=seed, **options) for seed in SEEDS]
-    steps, value = np.mean([(solution.iterations, solution.value) for _, solution in runs], axis=0)
-    return np.exp(np.mean([np.log(seconds) for seconds, _ in runs])), steps, value
+def costs_of(nets, transfer):
+    """For each network, the geometric mean of the seconds, and the mean steps and rate. They take turns."""
+    runs = [[timed(net, transfer, seed=seed) for net in nets] for seed in SEEDS]
+    table = np.mean([[(np.log(took), found.iterations, found.min_rate) for took, found in row] for row in runs], axis=0)
+    return [(np.exp(log_seconds), steps, rate) for log_seconds, steps, rate in table]
 
 
 def subcarriers(args):
-    rows = []
+    rows, counts = [], (1, 16, 64)
     for transfer in TRANSFERS:
-        costs = {count: cost(band(args, count), transfer) for count in (1, 16, 64)}
+        costs = dict(zip(counts, costs_of([band(args, count) for count in counts], transfer)))
         for count, (seconds, steps, rate) in costs.items():
             ratios = (f"{seconds / costs[unit][0]:.1f}" if count > unit else "" for unit in (1, 16))
             rows.append((transfer, count, f"{rate:.2f}", f"{steps:.0f}", f"{seconds:.2f}", *ratios))

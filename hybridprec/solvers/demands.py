@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from ..model.feasibility import TOLERANCE, missed_demands
 from ..model.instance import Instance
 from ..model.options import Options
@@ -18,7 +20,7 @@ def unmet_demands(instance: Instance, options: Options, best: Result) -> Infeasi
     reach = upper_bound(instance.seeking_demands(), options)
     is_proven, has_limits = reach < 1 - TOLERANCE, any(not limit.is_ceiling for limit in instance.limits)
     what = " and ".join(["the rate_target"] * bool(instance.rate_targets.any()) + ["the lower limits"] * has_limits)
-    mend = f"Ask for at most {1 + best.score:.1%} of it"
+    mend = f"Ask for at most {math.floor(1000 * (1 + best.score)) / 1000:.1%} of it"
     if is_proven:
         verdict = f"A bound proves it out of reach: no design gets past {reach:.1%} of what is asked. {mend}"
     else:

@@ -123,3 +123,10 @@ def test_no_method_does_better_on_the_channels_of_yu_and_others(shared, band, re
     for channel, best in zip(stored["channels"], theirs):
         net = hp.network_from_channels([[channel]], rf_chains=3, user_rf_chains=3, streams=3, cache=[0])
         assert rate(net, receiver=receiver) >= best * (1 - 1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::hybridprec.HybridprecWarning")
+def test_a_slow_climb_at_high_sinr_is_not_called_converged():
+    net = hp.random_network(6, power=1e7, antennas=4, rf_chains=2, user_antennas=2, file_size=np.inf, fronthaul=15.0)
+    found = hp.solve(net, method="joint", starts=1)
+    assert hp.solve(net, method="joint", start=found, tolerance=2e-6).min_rate < 1.005 * found.min_rate

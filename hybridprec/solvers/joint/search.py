@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections import deque
 from collections.abc import Sequence
@@ -33,6 +34,8 @@ _SLICE_SECONDS, _SHORTEST_STEP_SECONDS = 0.1, 1e-4
 _RECENT_POINTS = 3
 _GAUGE_STEPS = 100
 _AT_BOUND = 1 - 1e-9
+# Past this SINR a search must keep its nulls so exactly that its steps, and their promises, shrink in proportion.
+_STIFF_SINR, _MOST_STIFFNESS = 500.0, 300.0
 _DIMMING, _MOST_DIMMINGS = 0.5, 30
 
 
@@ -117,6 +120,7 @@ class Search:
         self.state = State.at(goal.programme, point, _RECENT_POINTS)
         self.memory = Memory.empty(self.arena.layout, PAIRS)
         self.history = np.zeros(1)
+        self._stiffness = 1.0  # by which the tolerance is divided
         self.status: Status | None = None  # None while it can still improve
 
     @property
@@ -150,6 +154,8 @@ class Search:
                 taken, seconds = self.steps - before, time.perf_counter() - began
                 if self.status is Status.OPTIMAL and self.goal is not arena.goal:
                     self._turn_to_objective(desk)
+                elif self.status is Status.CONVERGED and self.goal is arena.goal:
+                    self._go_on_if_stiff()
                 total += taken
                 if desk is arena.desks[0]:
                     arena.monitor.advance(taken, self.score)
@@ -177,6 +183,15 @@ class Search:
         self._begin(best.state.point, arena.goal)
         self.call(0, desk)
 
+    def _go_on_if_stiff(self) -> None:
+        """At high SINR, gains that are too small for the tolerance go on for thousands of steps, and add up."""
+        streams = self.goal.instance.streams
+        rates = self.state.best_targets[: len(streams)]
+        per_stream = rates @ (rates / streams) / max(rates.sum(), 1e-300)  # streams that are switched off do not count
+        stiffness = min(math.exp(per_stream) / _STIFF_SINR, _MOST_STIFFNESS)
+        if stiffness > 2 * self._stiffness:
+            self._stiffness, self.status = stiffness, None
+
     def _fix_gauge(self, desk: Desk) -> None:
         """Split each quantizer afresh. Its two factors can drift apart without changing their product."""
         variables, signals = self.arena.variables, desk.work.signals
@@ -191,7 +206,7 @@ class Search:
             self.history = np.concatenate([self.history, np.zeros(last_step + 1)])
         resume, desk.occupant = desk.occupant is self, self
         bound = goal.bound if goal is arena.goal else min(goal.bound, 1.0)
-        stopping = iteration.Stopping(last_step, arena.tolerance, bound * goal.unit * _AT_BOUND)
+        stopping = iteration.Stopping(last_step, arena.tolerance / self._stiffness, bound * goal.unit * _AT_BOUND)
         parts = (arena.layout, goal.programme, desk.work, self.state, self.memory)
         self.status = (None, Status.CONVERGED, Status.OPTIMAL)[iteration.advance(parts, self.history, stopping, resume)]
 
