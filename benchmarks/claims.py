@@ -182,6 +182,15 @@ def power_claims(studies):
     )
 
 
+def publish(tables, names, arguments):
+    """Measure and print the named tables one by one, and put each in the page `arguments.write`, if there is one."""
+    for name in names:
+        table = tables[name](arguments)
+        print(table, flush=True)
+        if arguments.write:
+            rewrite(arguments.write, {name: table})
+
+
 def markdown(header, rows):
     return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in [header, ["---"] * len(header), *rows])
 

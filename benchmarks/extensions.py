@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from claims import markdown, rewrite
+from claims import markdown, publish
 
 import hybridprec as hp
 from hybridprec.model.instance import Instance
@@ -167,8 +167,4 @@ if __name__ == "__main__":
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--write", type=Path, help="a page whose tables to replace")
     arguments = parser.parse_args()
-    for table_name in arguments.tables or TABLES:
-        table = TABLES[table_name](arguments)
-        print(table, flush=True)
-        if arguments.write:
-            rewrite(arguments.write, {table_name: table})
+    publish(TABLES, arguments.tables or TABLES, arguments)

@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from claims import markdown, rewrite
+from claims import markdown, publish
 
 import hybridprec as hp
 from hybridprec.support.threads import one_thread
@@ -110,8 +110,4 @@ if __name__ == "__main__":
     parser.add_argument("--steps", type=int, help="a cap on the steps, for city")
     parser.add_argument("--write", type=Path, help="a page whose tables to replace")
     arguments = parser.parse_args()
-    for table_name in arguments.tables:
-        table = TABLES[table_name](arguments)
-        print(table, flush=True)
-        if arguments.write:
-            rewrite(arguments.write, {table_name: table})
+    publish(TABLES, arguments.tables, arguments)

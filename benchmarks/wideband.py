@@ -12,7 +12,7 @@ import resource
 from pathlib import Path
 
 import numpy as np
-from claims import markdown, rewrite
+from claims import markdown, publish
 from scale import timed
 
 import hybridprec as hp
@@ -128,8 +128,4 @@ if __name__ == "__main__":
     parser.add_argument("--write", type=Path, help="a page whose tables to replace")
     arguments = parser.parse_args()
     timed(hp.random_network(), "soft")
-    for table_name in arguments.tables:
-        table = TABLES[table_name](arguments)
-        print(table, flush=True)
-        if arguments.write:
-            rewrite(arguments.write, {table_name: table})
+    publish(TABLES, arguments.tables, arguments)
