@@ -6,13 +6,13 @@ import numpy as np
 from scipy.optimize import minimize
 
 from hybridprec.model.instance import Instance
-from hybridprec.solvers.joint.kernels.compiling import entry_point
-from hybridprec.solvers.joint.kernels.gradients import differentiate
-from hybridprec.solvers.joint.kernels.references import borrow
-from hybridprec.solvers.joint.kernels.restoration import measure
 from hybridprec.solvers.joint.layout import Parametrisation
 from hybridprec.solvers.joint.search import Arena, Search
 from hybridprec.solvers.joint.starts import channel_start
+from hybridprec.solvers.kernels.compiling import entry_point
+from hybridprec.solvers.kernels.gradients import differentiate
+from hybridprec.solvers.kernels.references import borrow
+from hybridprec.solvers.kernels.restoration import measure
 from hybridprec.solvers.monitor import Monitor
 
 MAX_ITERATIONS = 1000

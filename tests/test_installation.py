@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from hybridprec.solvers.joint import startup
-from hybridprec.solvers.joint.kernels import disk_cache, iteration
+from hybridprec.solvers.kernels import disk_cache, iteration
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -40,7 +40,7 @@ def test_a_new_process_loads_the_kernels_from_disk_in_silence():
     assert not iteration.advance.stats.cache_misses, "code compiled in this process would round differently"
     script = (
         "import hybridprec as hp; hp.solve(hp.random_network(), method='joint', starts=1);"
-        "from hybridprec.solvers.joint.kernels.iteration import advance; print(len(advance.stats.cache_hits))"
+        "from hybridprec.solvers.kernels.iteration import advance; print(len(advance.stats.cache_hits))"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert (done.stdout.strip(), done.stderr) == ("1", "")

@@ -19,7 +19,12 @@ def register(subparsers: Any) -> None:
     parser.add_argument("file", metavar="FILE.h5", help="a saved solution")
     parser.add_argument("--gap", type=float, default=0.01, help="the fraction to close to (default: 0.01, for 1%%)")
     parser.add_argument("--time-limit", type=float, default=60.0, metavar="SECONDS", help="default: 60")
-    parser.add_argument("--solver", choices=SOLVERS, default="auto", help="the conic back end (default: auto)")
+    parser.add_argument(
+        "--solver",
+        choices=SOLVERS,
+        default="auto",
+        help="solve every relaxation on this back end (default: auto, which is faster)",
+    )
     parser.add_argument("-o", "--output", metavar="FILE", help="save the result; FILE.h5 itself may be named")
     flags.add_force(parser)
     parser.add_argument("--json", action="store_true", help="print the result as JSON")

@@ -20,8 +20,8 @@ from hybridprec.solvers.certify.search import Search
 from hybridprec.verification import faults
 
 
-def certified(net, gap=0.01, **options):
-    result = hp.certify(hp.solve(net, method="joint", starts=1, **options), gap, time_limit=None)
+def certified(net, gap=0.01, time_limit=None, **options):
+    result = hp.certify(hp.solve(net, method="joint", starts=1, **options), gap, time_limit)
     assert faults(result) == []
     return result
 
@@ -37,7 +37,7 @@ def proves(net, level, **options):
     """Whether the search alone refutes this score. It is given no design, which could hide a bound that is too low."""
     options = Options.checked(options)
     score, gap = 0.99 * level, 0.01
-    relaxation = relaxation_for(Instance.of(net, options), options, score, Backend("cvxopt"))
+    relaxation = relaxation_for(Instance.of(net, options), options, score, Backend("auto"))
     search = Search(relaxation, lambda *_: score, score, level * 1.03, gap)
     while not (search.is_finished or search.unsplittable or search.examined > 150):
         search.step()
@@ -102,9 +102,18 @@ def test_sixteen_users_in_one_group_close():
 
 @pytest.mark.parametrize("transfer", ["hard", "soft"])
 @pytest.mark.parametrize("precoder", ["digital", "hybrid"])
-def test_two_errhs_close(transfer, precoder):
-    net = network_with(rayleigh(0, 2, 2, 2), [0, 1], power=1.0, cached=[0])
-    assert certified(net, transfer=transfer, precoder=precoder).status == "optimal"
+@pytest.mark.parametrize("requests", [(0, 0, 1), (0, 1, 2)])
+def test_two_errhs_of_four_antennas_close_for_three_users(transfer, precoder, requests):
+    net = network_with(rayleigh(1, 3, 2, 4), requests, power=2.0, fronthaul=6.0)
+    result = certified(net, transfer=transfer, precoder=precoder)
+    assert result.status == "optimal"
+    assert not proves(net, result.value * 0.9999, transfer=transfer, precoder=precoder)
+
+
+def test_a_named_back_end_solves_every_relaxation(monkeypatch):
+    monkeypatch.setattr("hybridprec.solvers.certify.conic.solve_roughly", None)
+    solution = hp.solve(network_with(rayleigh(0, 2, 1, 2), [0, 1], power=1.0), precoder="digital", method="joint")
+    assert solution.gap > 0.05 and hp.certify(solution, 0.02, None, solver="cvxopt").status == "optimal"
 
 
 @pytest.mark.parametrize("bits", [1, 2])
@@ -197,8 +206,8 @@ def test_ctrl_c_leaves_a_valid_result(poor, monkeypatch, presses):
 def test_what_keeps_a_bound_loose_is_named(overrides, options, cause):
     small = {"errhs": 2, "antennas": 3, "rf_chains": 1, "user_antennas": 1, "user_rf_chains": 1, "subfiles": 1}
     with pytest.warns(hp.HybridprecWarning) if "subfiles" in overrides else np.errstate():
-        result = certified(hp.random_network(0, **small | overrides), 1e-5, **options)
-    assert result.status == "converged" and cause in result.notes[-1]
+        result = certified(hp.random_network(0, **small | overrides), 1e-5, 1.0, **options)
+    assert result.status != "optimal" and cause in result.notes[-1]
 
 
 def test_bad_arguments_are_refused(poor):

@@ -14,9 +14,9 @@ import pytest
 
 import hybridprec as hp
 from hybridprec.solvers.joint import startup
-from hybridprec.solvers.joint.kernels import disk_cache, pointers, references
-from hybridprec.solvers.joint.kernels.compiling import entry_point
-from hybridprec.solvers.joint.kernels.references import borrow
+from hybridprec.solvers.kernels import disk_cache, pointers, references
+from hybridprec.solvers.kernels.compiling import entry_point
+from hybridprec.solvers.kernels.references import borrow
 
 
 def double(number):

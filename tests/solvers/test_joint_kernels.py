@@ -10,11 +10,11 @@ from hybridprec.model import formulas
 from hybridprec.model.allocation import allocate, delivered_rates
 from hybridprec.model.instance import Instance
 from hybridprec.model.options import Options
-from hybridprec.solvers.joint.kernels import iteration
 from hybridprec.solvers.joint.layout import Parametrisation
 from hybridprec.solvers.joint.measures import NAT
 from hybridprec.solvers.joint.method import score_ceiling
 from hybridprec.solvers.joint.search import Arena, Search
+from hybridprec.solvers.kernels import iteration
 from hybridprec.solvers.monitor import Monitor
 
 pytestmark = pytest.mark.filterwarnings("ignore::hybridprec.HybridprecWarning")

@@ -23,6 +23,7 @@ class Split(NamedTuple):
     defect: float
     key: tuple[Any, ...]
     parts: Sequence[Any]
+    promise: float = 1.0  # how much of the defect one split may be expected to mend
 
 
 class Verdict(NamedTuple):
@@ -35,19 +36,17 @@ class Verdict(NamedTuple):
     start: Design | None = None
 
 
-def halves(interval: Interval, near: float, likely: Interval | None = None) -> list[Interval]:
-    """Cut near a point, but not near an end of the `likely` part of the interval."""
-    low, high = likely or interval
-    cut = min(max(near, low + 0.3 * (high - low)), high - 0.3 * (high - low))
-    return [(interval[0], cut), (cut, interval[1])]
+def halves(interval: Interval, likely: Interval) -> list[Interval]:
+    """Cut in the middle of the `likely` part of the interval."""
+    return [(interval[0], sum(likely) / 2), (sum(likely) / 2, interval[1])]
 
 
 def narrower_arcs(arc: Interval | None, value: complex) -> list[Interval]:
-    """Thirds of the whole circle, or two parts of an arc."""
+    """Thirds of the whole circle, or halves of an arc."""
     if arc is None:
         ends = float(np.angle(value)) + np.linspace(-math.pi / 3, 5 * math.pi / 3, 4)
         return list(itertools.pairwise(ends.tolist()))
-    return halves(arc, sum(arc) / 2 + float(np.angle(value * np.exp(-0.5j * sum(arc)))))
+    return halves(arc, arc)
 
 
 def beyond_chord(value: Array, arc: Interval, modulus: Array) -> Array:

@@ -21,6 +21,7 @@ from ...results.solution import Interrupted, Solution
 from ...support import values
 from ...support.errors import HybridprecWarning, InfeasibleError, InputError
 from ...support.threads import one_blas_thread
+from ..joint.startup import load_kernels
 from ..monitor import Monitor
 from ..solve import solve
 from .cells import Cell
@@ -55,7 +56,8 @@ def certify(
     Args:
         gap: the fraction to close to, so 0.01 for 1%. Anything below 1e-6, the evaluator's tolerance, is taken as that.
         time_limit: in seconds, or None; the best bound so far is returned.
-        solver: the conic back end: "mosek", "cvxopt", or "auto" for MOSEK if licensed.
+        solver: "mosek" or "cvxopt" solves every relaxation there, through PICOS. "auto" is far faster: a built-in
+            iteration settles nearly all, and the rest go to MOSEK if licensed, or else to CVXOPT.
         progress: show the nodes examined, the value and the bound.
 
     Raises:
@@ -72,6 +74,7 @@ def certify(
         raise InputError(f"certify got a {type(solution).__name__}; give the Solution from solve or load_solution.")
     if faults := evaluate(solution.network, solution).violations:
         raise InputError(f"this solution does not fit its network: {faults[0]}. Solve the network again.")
+    load_kernels()
     bar = tqdm(desc="certifying", unit=" nodes", disable=not progress)
     with one_blas_thread(), Monitor(time_limit) as monitor, bar:
         backend = Backend(solver, deadline=monitor.deadline)

@@ -6,15 +6,33 @@ and then the variables, so that `form @ point` is the value. No variable of a tr
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ...support.values import Array
 
+# By a constraint's name, for each of its rows: the margin that one more unit of slack would bring.
+Prices = Mapping[Hashable, Array]
 
-class Constraint(NamedTuple):
+
+class Sparse(NamedTuple):
+    """Matrices, each divided by its scale. Their slopes are listed by matrix and then by term; term 0 is the margin."""
+
+    sizes: Array  # [matrix]
+    scales: Array  # [matrix]
+    constants: Array  # all entries, row by row
+    counts: Array  # [matrix]: of its slopes
+    places: Array  # [slope]: its entry within its matrix
+    terms: Array  # [slope]
+    values: Array  # [slope]
+
+
+@dataclass(frozen=True)
+class Constraint:
     """A Hermitian (size, size, term) form is positive semidefinite, or each of a real (row, term) form is not negative.
 
     The solver raises the least slack, in units of `margin`, of the rows that have one.
@@ -22,6 +40,23 @@ class Constraint(NamedTuple):
 
     form: Array
     margin: Array | float = 0.0
+    name: Hashable = None
+
+    @cached_property
+    def sparse(self) -> Sparse:
+        size = len(self.form) if self.form.ndim == 3 else 1
+        slopes = self.form.reshape(-1, size**2, self.form.shape[-1]).mT.copy()
+        constants = slopes[:, 0].astype(complex)
+        slopes[:, 0] = -np.reshape(self.margin, (-1, 1))
+        used = np.flatnonzero(slopes != 0)
+        (matrices, terms, places), values = np.unravel_index(used, slopes.shape), slopes.ravel()[used]
+        scales = abs(constants).max(axis=1)
+        np.maximum.at(scales, matrices, abs(values))
+        constants[scales == 0], scales[scales == 0] = np.eye(size).ravel(), 1.0  # 0 >= 0 would leave no interior
+        counts, constants = np.bincount(matrices, minlength=len(scales)), (constants / scales[:, None]).ravel()
+        return Sparse(
+            np.full(len(scales), size), scales, constants, counts, places, terms, values / scales[matrices] + 0j
+        )
 
     def slack(self, point: Array) -> float:
         """The smallest eigenvalue or row at this point."""
@@ -29,8 +64,28 @@ class Constraint(NamedTuple):
         return float((np.linalg.eigvalsh(value) if value.ndim == 2 else value).min())
 
 
-def at_least_zero(*rows: Array, margin: Array | float = 0.0) -> Constraint:
-    return Constraint(np.vstack(rows).real, margin)
+def at_least_zero(*rows: Array, margin: Array | float = 0.0, name: Hashable = None) -> Constraint:
+    return Constraint(np.vstack(rows).real, margin, name)
+
+
+def explaining(covariance: Array, beams: Array, leverages: Array) -> Constraint:
+    """The `leverages` are at least beams^H covariance^+ beams."""
+    return Constraint(block_form([[covariance, beams], [adjoint_form(beams), leverages]]))
+
+
+def summed_counts(matrix: Array) -> list[int]:
+    """The numbers of largest eigenvalues whose sum can be limited without new variables."""
+    return sorted({1, len(matrix) - 1, len(matrix)} - {0})
+
+
+def largest_sums_at_most(matrix: Array, limits: Mapping[int, Array]) -> Iterator[Constraint]:
+    """For each of the `summed_counts`, so many of the largest eigenvalues add up to its limit at most."""
+    size, trace, identity = len(matrix), np.trace(matrix), np.eye(len(matrix))[:, :, None]
+    for count, limit in limits.items():
+        if count == size:
+            yield at_least_zero(limit - trace)
+        else:
+            yield Constraint(limit * identity - matrix if count == 1 else (limit - trace) * identity + matrix)
 
 
 class Variables:
@@ -47,19 +102,14 @@ class Variables:
     def complex(self, count: int) -> Array:
         return self.real(count) + 1j * self.real(count)
 
-    def lower_triangle(self, size: int) -> Array:
-        """(size, size, term), zero on and above the diagonal."""
-        matrix = np.zeros((size, size, self.terms), dtype=complex)
-        matrix[np.tril_indices(size, -1)] = self.complex(size * (size - 1) // 2)
-        return matrix
-
     def hermitian(self, size: int, alike: Iterable[Array] = ()) -> Array:
         """(size, size, term). The diagonal entries in each set of places that are `alike` share one variable."""
         leaders = np.arange(size)
         for places in alike:
             leaders[places] = places[0]
         distinct, variable_of = np.unique(leaders, return_inverse=True)
-        lower = self.lower_triangle(size)
+        lower = np.zeros((size, size, self.terms), dtype=complex)
+        lower[np.tril_indices(size, -1)] = self.complex(size * (size - 1) // 2)
         return lower + adjoint_form(lower) + diagonal_form(self.real(len(distinct))[variable_of])
 
 

@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ...model.instance import Instance
 from ...support.values import Array
-from .forms import Constraint, Variables, adjoint_form, at_least_zero, block_form, diagonal_form, powers_through
+from .forms import Constraint, Variables, at_least_zero, explaining, powers_through
 from .spaces import Space
 
 # Finer quantization than this, for each file, is taken to be exact.
 _EXACT_BITS = 25.0
 
 
-def variable_count(instance: Instance, spaces: list[Space]) -> int:
-    """At least as many as a `Lifting` has."""
-    sizes = np.array([space.basis.shape[1] for space in spaces])
-    quantized = instance.quantized.sum(axis=0)
-    return int(((instance.available @ sizes + 1) ** 2).sum() + (sizes**2 + quantized * (quantized + 1)).sum()) + len(
-        instance.files
-    )
+class Bottleneck(NamedTuple):
+    """Coordinates in which more files are sent than there are RF chains."""
+
+    coordinates: Array
+    files: Array
+    rank: int
 
 
 class Lifting:
@@ -30,39 +31,50 @@ class Lifting:
     Attributes:
         covariances: [file] -> (coordinate, coordinate, term), for w w^H of its beam w across all eRRHs.
         beams: by file, (coordinate, term) for w itself, where a family needs it. Its `pivots` user hears it at phase 0.
-        noises: by eRRH, the covariance of its quantization noise.
+        noise: (coordinate, coordinate, term), the block-diagonal covariance of the quantization noises.
+        least_noise: [file, eRRH]: the noise that comes with each unit of a quantized signal, at the least.
         signals, disturbances: (user, term): the power of the user's own file, and of all else with the thermal noise.
-        loads, error_factors: by eRRH that quantizes files together: the nats that each takes, and the triangular L with
-            L diag(L)^-1 L^H the covariance of the errors in estimating their symbols from what it sends.
-        leverages: (file, term), for w^H X^+ w with X the covariance of all that is sent, if files outnumber RF chains.
         constraints: those that hold at any rates, in any cell.
     """
 
-    def __init__(self, instance: Instance, spaces: list[Space], pivots: Array) -> None:
+    def __init__(self, instance: Instance, spaces: list[Space], pivots: Array, variables: Variables) -> None:
         self.instance, self.spaces, self.pivots = instance, spaces, pivots
         self.file_of_user = instance.wanted[:, 0]
         ends = np.cumsum([space.basis.shape[1] for space in spaces])
         self.places = [slice(end - space.basis.shape[1], end) for space, end in zip(spaces, ends)]
         self.errh_of = np.repeat(np.arange(len(spaces)), np.diff(ends, prepend=0))
+        self.lengths = np.concatenate([np.linalg.norm(space.basis, axis=0) for space in spaces])
         self.channels = self._in_coordinates(instance.channels[0, 0, :, :, 0].swapaxes(0, 1))
         quantized = instance.quantized & instance.available
         self.quantized = quantized & (instance.fronthaul < _EXACT_BITS * quantized.sum(axis=0))
+        bits = np.where(self.quantized, instance.fronthaul, 1.0)
+        self.least_noise = self.quantized / np.expm1(bits * math.log(2))
         chains = [min(instance.chains(errh), space.basis.shape[1]) for errh, space in enumerate(spaces)]
         self.ranks = np.array(chains) * instance.available.any(axis=0)  # [eRRH]: the most dimensions that it sends in
         self.jointly_quantizing = [
             errh for errh, files in enumerate(self.quantized.T) if files.sum() > 1 and self.ranks[errh] > 1
         ]
-        # The first pass only counts the variables.
-        self._declare(variables := Variables(variable_count(instance, spaces)))
-        self._declare(Variables(variables.used - 1))
+        self.bottlenecks = list(self._bottlenecks())
+        self.one = variables.one
+        self.constraints: list[Constraint] = []
+        self.covariances: list[Array] = []
+        self.beams: dict[int, Array] = {}
+        for file in range(len(instance.files)):
+            self._declare_file(file, variables)
+        self.noise = np.zeros_like(self.covariances[0])
+        for errh, place in enumerate(self.places):
+            if errh in self.jointly_quantizing:
+                self.noise[place, place] = variables.hermitian(place.stop - place.start)
+            else:
+                self.noise[place, place] = sum(
+                    least * self.own_block(file, errh) for file, least in enumerate(self.least_noise[:, errh])
+                )
         received = np.array([powers_through(self.channels, covariance) for covariance in self.covariances])
         is_own = self.file_of_user == np.arange(len(received))[:, None]
         self.signals = (received * is_own[:, :, None]).sum(axis=0)
         self.disturbances = self.one + (received * ~is_own[:, :, None]).sum(axis=0)
-        sent = np.sum(self.covariances, axis=0)
-        for errh, noise in self.noises.items():
-            self.disturbances += powers_through(self.channels[:, self.places[errh]], noise)
-            sent[self.places[errh], self.places[errh]] += noise
+        self.disturbances += powers_through(self.channels, self.noise)
+        sent = np.sum(self.covariances, axis=0) + self.noise
         by_antenna = [powers_through(space.basis, sent[place, place]) for space, place in zip(spaces, self.places)]
         self.powers = np.array([each.sum(axis=0) for each in by_antenna])
         self.constraints.append(self._power_limits(by_antenna, sent))
@@ -73,23 +85,29 @@ class Lifting:
         """The part of a file's covariance that one eRRH sends."""
         return self.covariances[file][self.places[errh], self.places[errh]]
 
+    def covariance_of(self, files: Array) -> Array:
+        return np.asarray(np.sum([self.covariances[file] for file in files], axis=0))
+
+    def beams_of(self, files: Array) -> Array:
+        """(coordinate, file, term)."""
+        return np.stack([self.beams[file] for file in files.tolist()], axis=1)
+
     def _in_coordinates(self, matrices: Array) -> Array:
         """(output, coordinate) from [eRRH, output, tx]."""
         return np.hstack([matrix[:, : len(basis)] @ basis for matrix, (basis, _) in zip(matrices, self.spaces)])
 
-    def _declare(self, variables: Variables) -> None:
-        self.one = variables.one
-        self.constraints: list[Constraint] = []
-        self.covariances: list[Array] = []
-        self.beams: dict[int, Array] = {}
-        self.noises: dict[int, Array] = {}
-        self.loads: dict[int, Array] = {}
-        self.error_factors: dict[int, Array] = {}
-        self.leverages = variables.real(len(self.instance.files) * int(self.ranks.sum() < len(self.instance.files)))
-        for file in range(len(self.instance.files)):
-            self._declare_file(file, variables)
-        for errh in np.flatnonzero(self.quantized.any(axis=0)).tolist():
-            self._declare_quantizer(errh, variables)
+    def _bottlenecks(self) -> Iterator[Bottleneck]:
+        """Of each subarray or eRRH, and of them all."""
+        groups = [(np.arange(len(self.errh_of)), self.ranks.sum())] if np.count_nonzero(self.ranks) > 1 else []
+        for space, place, rank in zip(self.spaces, self.places, self.ranks):
+            groups += [(place.start + each, 1) for each in space.subarrays] or [
+                (np.arange(place.start, place.stop), rank)
+            ]
+        for coordinates, rank in groups:
+            coordinates = coordinates[self.ranks[self.errh_of[coordinates]] > 0]
+            files = np.flatnonzero(self.instance.available[:, self.errh_of[coordinates]].any(axis=1))
+            if rank < min(len(coordinates), len(files)):
+                yield Bottleneck(coordinates, files, int(rank))
 
     def _declare_file(self, file: int, variables: Variables) -> None:
         senders = self.instance.available[file]
@@ -104,42 +122,14 @@ class Lifting:
         self.covariances[file][np.ix_(used, used)] = moments
         if not len(used):
             return
-        if (self.file_of_user == file).sum() > 1 or self.quantized[file, self.jointly_quantizing].any():
-            # The first axis lies along the pivot's channel, so a real weight on it is heard at a phase of 0 or pi.
-            channel = self.channels[self.pivots[file], used]
-            axes = np.linalg.qr(channel.conj()[:, None], mode="complete")[0] * math.sqrt(senders.sum())
-            axes[:, 0] *= np.exp(-1j * np.angle(channel @ axes[:, 0]))
-            beam = axes @ np.vstack([variables.real(1), variables.complex(len(used) - 1)])
+        is_squeezed = any(file in bottleneck.files for bottleneck in self.bottlenecks)
+        if (self.file_of_user == file).sum() > 1 or self.quantized[file, self.jointly_quantizing].any() or is_squeezed:
+            beam = _heard_as_real(self.channels[self.pivots[file], used], variables)
             self.beams[file] = np.zeros((len(self.errh_of), len(self.one)), dtype=complex)
             self.beams[file][used] = beam
-            moments = block_form([[moments, beam[:, None]], [beam.conj()[None], self.one[None, None]]])
-        self.constraints.append(Constraint(moments))
-
-    def _declare_quantizer(self, errh: int, variables: Variables) -> None:
-        files, nats = np.flatnonzero(self.quantized[:, errh]), self.instance.fronthaul[errh] * math.log(2)
-        signal = np.sum([self.own_block(file, errh) for file in files], axis=0)
-        least = signal / math.expm1(nats)
-        if errh not in self.jointly_quantizing:
-            self.noises[errh] = least
-            return
-        extra = variables.hermitian(len(signal))
-        self.noises[errh] = least + extra
-        # Rate and distortion: the symbols' errors, given what is sent, have a determinant of at least 2^-C.
-        beams = np.stack([self.beams[file][self.places[errh]] for file in files.tolist()], axis=1)
-        errors, loads = variables.real(len(files)), variables.real(len(files)) * nats
-        self.loads[errh] = loads
-        factor = self.error_factors[errh] = variables.lower_triangle(len(files)) + diagonal_form(errors)
-        zeros = np.zeros_like(beams)
-        estimation = [
-            [signal + self.noises[errh], beams, zeros],
-            [adjoint_form(beams), diagonal_form(np.tile(self.one, (len(files), 1))), factor],
-            [adjoint_form(zeros), adjoint_form(factor), diagonal_form(errors)],
-        ]
-        tangents = [
-            errors * math.exp(load) + loads - (1 + load) * self.one for load in np.arange(0.0, min(nats, 12) + 0.1, 0.1)
-        ]
-        self.constraints += [Constraint(extra), Constraint(block_form(estimation))]
-        self.constraints.append(at_least_zero(nats * self.one - loads.sum(axis=0), *tangents))
+            self.constraints.append(explaining(moments, beam[:, None], self.one[None, None]))
+        else:
+            self.constraints.append(Constraint(moments))
 
     def _power_limits(self, by_antenna: list[Array], sent: Array) -> Constraint:
         rows = [self.one - self.powers]
@@ -150,3 +140,14 @@ class Lifting:
             if limit.is_ceiling:
                 rows.append(self.one - powers_through(self._in_coordinates(limit.through[0]), sent).sum(axis=0))
         return at_least_zero(*rows)
+
+
+def _heard_as_real(channel: Array, variables: Variables) -> Array:
+    """(coordinate, term) for a beam heard at a phase of 0 or pi. The strongest coordinate makes up for the rest."""
+    strongest = int(abs(channel).argmax())
+    if channel[strongest] == 0:
+        return variables.complex(len(channel))
+    others = variables.complex(len(channel) - 1)
+    balance = (np.delete(channel, strongest) @ others).imag / abs(channel[strongest])
+    entry = (variables.real(1)[0] - 1j * balance) * np.exp(-1j * np.angle(channel[strongest]))
+    return np.insert(others, strongest, entry, axis=0)

@@ -118,7 +118,7 @@ class Search:
             self._next_design = self.examined + min(1 + self.examined // 2, _MOST_BETWEEN_DESIGNS)
             self.score = self.improve(node.cell, node.verdict.start)
         assert node.verdict.split is not None
-        _, key, parts = node.verdict.split
+        _, key, parts, _ = node.verdict.split
         for part in parts:
             self._add(Node({**node.cell, key: part}, node.verdict._replace(split=None, start=None)))
 

@@ -17,16 +17,18 @@ from ...model.options import Options
 from ...model.scaling import normalised
 from ...support.values import Array
 from .cells import Cell, Split, Verdict
-from .chains import Chain, Rank
+from .chains import Chain, Rank, Span
 from .choices import Case, decisions_in
 from .conic import answer_for
-from .families import Demand, Family, Loads, Signals
-from .forms import Constraint, at_least_zero
-from .lifting import Lifting, variable_count
+from .families import Demand, Family
+from .forms import Constraint, Variables, at_least_zero
+from .lifting import Lifting
+from .quantizers import quantizer_families
+from .signals import Signals
 from .spaces import Space, digital_space, has_own_antennas, subarray_space
 
 # A relaxation of this size takes about a second.
-MOST_VARIABLES = 1000
+MOST_VARIABLES = 1500
 _MOST_BITS_BY_ANTENNA, _FEW_PHASES = 8, 16
 _ROOM = 1 + 1e-9  # for rounding, where a rate target equals a limit
 
@@ -67,12 +69,14 @@ class Semidefinite:
         demand = Demand(sinrs, np.ones(len(sinrs)) if disturbances is None else disturbances)
         if (sinrs > lifting.strongest * _ROOM).any():
             return Verdict(level, 0.0)
-        is_refuted, point, margin = answer_for(self.constraints(lifting, families, cell, level, demand), self.backend)
+        is_refuted, point, margin, prices = answer_for(
+            self.constraints(lifting, families, cell, level, demand), self.backend
+        )
         bound, splits = level if is_refuted else math.inf, list(case.splits(self.by_antenna))
         if point is None:
             return Verdict(bound, 0.0 if is_refuted else level, next(iter(splits), None))
         found = Demand(sinrs, np.maximum(lifting.disturbances @ point, 1.0))
-        splits += [split for family in families for split in family.splits(cell, found, point)]
+        splits += [split for family in families for split in family.splits(cell, found, point, prices)]
         gain = 1 + margin * float(np.mean(demand.disturbances / found.disturbances))
         split = _most_promising(splits)
         return Verdict(
@@ -99,11 +103,16 @@ class Semidefinite:
         return self._lifted(case, tuple(np.where(case.instance.quantized.any(axis=0), spare, math.inf).tolist()))
 
     def _lift(self, case: Case, spare: tuple[float, ...]) -> tuple[Lifting, list[Family]]:
+        counter = Variables(most=0)
+        self._declared(case, spare, counter)
+        return self._declared(case, spare, Variables(counter.used - 1))
+
+    def _declared(self, case: Case, spare: tuple[float, ...], variables: Variables) -> tuple[Lifting, list[Family]]:
         instance = normalised(_open(case))
         errhs = tuple(replace(errh, fronthaul=max(left, 1e-12)) for errh, left in zip(instance.errhs, spare))
         instance = replace(instance, errhs=errhs)
-        lifting = Lifting(instance, self._spaces(case, instance), self.pivots)
-        return lifting, _families_of(lifting)
+        lifting = Lifting(instance, self._spaces(case, instance), self.pivots, variables)
+        return lifting, _families_of(lifting, variables)
 
     def _spaces(self, case: Case, instance: Instance) -> list[Space]:
         return [
@@ -117,7 +126,10 @@ class Semidefinite:
         """The variables; or as many as would take the memory of the covariances, where most eRRHs are idle."""
         spaces = self._spaces(case, case.instance)
         entries = sum(space.basis.shape[1] for space in spaces) ** 2 * len(case.instance.files)
-        return max(variable_count(_open(case), spaces), entries // 8)
+        counter = Variables(most=0)
+        if entries // 8 <= MOST_VARIABLES:
+            self._declared(case, tuple(case.instance.fronthaul), counter)
+        return max(counter.used, entries // 8)
 
     def _level_after(self, level: float, rates: Array, gain: float) -> float:
         """Roughly the score if all SINRs were multiplied by `gain`."""
@@ -140,23 +152,25 @@ class Semidefinite:
         for number, errh in enumerate(instance.errhs):
             is_free = instance.hybrid and errh.has_free_phases and errh.rf_chains < errh.antennas
             if is_free and number not in self.steered:
-                yield f"the rf_chains of eRRH {errh.name!r}, which the relaxation takes as fully digital"
+                yield f"the rf_chains of eRRH {errh.name!r}, whose equal moduli the relaxation leaves out"
         for limit in instance.limits:
             if not limit.is_ceiling:
                 yield f"the at_least limit {limit.name!r}, which the relaxation leaves out"
-        chains = np.array([instance.chains(errh) for errh in range(len(instance.errhs))])
-        if len(chains) > 1 and (np.minimum(instance.quantized.sum(axis=0), chains) > 1).any():
-            yield "files quantized together, for which the relaxation lets the eRRHs' noises cancel"
 
 
 def _most_promising(splits: list[Split]) -> Split | None:
-    """That with the largest defect. But a phase that has few values is better set than narrowed."""
-    best = max(splits, key=lambda split: split.defect, default=None)
-    if best is not None and best.key[0] == "antenna":
-        for split in splits:
-            if split.key == ("grid", best.key[1]) and len(split.parts) <= _FEW_PHASES:
-                return split._replace(defect=best.defect)
-    return best
+    """It is given the largest defect of all. A phase that has few values is better set than narrowed."""
+    merged: dict[tuple[Any, ...], Split] = {}
+    for split in splits:
+        merged[split.key] = split._replace(
+            defect=split.defect + (merged[split.key].defect if split.key in merged else 0)
+        )
+    best = max(merged.values(), key=lambda split: split.defect * split.promise, default=None)
+    if best is None:
+        return None
+    if best.key[0] == "antenna" and (grid := merged.get(("grid", best.key[1]))) and len(grid.parts) <= _FEW_PHASES:
+        best = grid
+    return best._replace(defect=max(split.defect for split in merged.values()))
 
 
 def _open(case: Case) -> Instance:
@@ -167,8 +181,9 @@ def _open(case: Case) -> Instance:
     return replace(instance, cached=instance.cached | (instance.fronthaul > 0), quantized=np.zeros_like(instance.hard))
 
 
-def _families_of(lifting: Lifting) -> list[Family]:
-    families: list[Family] = [Signals(lifting), *(Loads(lifting, errh) for errh in lifting.loads)]
+def _families_of(lifting: Lifting, variables: Variables) -> list[Family]:
+    families: list[Family] = [Signals(lifting), *quantizer_families(lifting, variables)]
     for errh in np.flatnonzero(lifting.ranks).tolist():
         families += [Chain(lifting, errh, subarray) for subarray in lifting.spaces[errh].subarrays]
-    return [*families, Rank(lifting)] if len(lifting.leverages) else families
+    families += [Span(lifting, bottleneck, variables) for bottleneck in lifting.bottlenecks]
+    return [*families, Rank(lifting, variables)] if lifting.ranks.sum() < len(lifting.instance.files) else families

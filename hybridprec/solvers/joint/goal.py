@@ -9,8 +9,8 @@ import numpy as np
 from ...model.instance import Instance
 from ...model.objectives import product_of
 from ...support.values import Array
-from .kernels.iteration import share_fronthaul
-from .kernels.structures import Layout, Programme
+from ..kernels.iteration import share_fronthaul
+from ..kernels.structures import Layout, Programme
 from .layout import subfile_caps
 from .measures import NAT
 

@@ -14,7 +14,7 @@ from ...model.freezing import HeldErrh
 from ...model.instance import Instance
 from ...network.nodes import Errh, dft_beams
 from ...support.values import Array
-from .kernels.structures import LEAST_DISTORTION, Layout, Signals
+from ..kernels.structures import LEAST_DISTORTION, Layout, Signals
 from .measures import measure_fields
 
 # With this many bits for each dimension, the fronthaul can never bind, and the quantizer is left out.

@@ -19,11 +19,11 @@ from ...model.record import Status
 from ...support import limits
 from ...support.threads import free_threads
 from ...support.values import Array
+from ..kernels import iteration
+from ..kernels.structures import Memory, State, Workspace
 from ..monitor import Monitor
 from ..result import Result, ending_at
 from .goal import Goal
-from .kernels import iteration
-from .kernels.structures import Memory, State, Workspace
 from .layout import Parametrisation
 from .measures import NAT
 from .memory import PAIRS, seconds_needed

@@ -1,4 +1,4 @@
-"""Get the process ready for the joint method."""
+"""Get the process ready for the joint method and for `certify`."""
 
 from __future__ import annotations
 
@@ -12,8 +12,9 @@ from functools import cache
 from ...model.instance import Instance
 from ...model.options import Options
 from ...network.random_network import random_network
+from ..kernels import cones
+from ..kernels.disk_cache import NotCachedError, announce, cache_folder, loading_only, storage_obstacle
 from ..monitor import Monitor
-from .kernels.disk_cache import NotCachedError, announce, cache_folder, loading_only, storage_obstacle
 from .method import run_joint
 
 _loading = threading.Lock()
@@ -53,7 +54,7 @@ def _fill_cache() -> None:
 
 
 def _compile() -> None:
-    from .kernels.linking import optimise_entry_points_only  # rests on Numba's internals, so only the child loads it
+    from ..kernels.linking import optimise_entry_points_only  # rests on Numba's internals, so only the child loads it
 
     optimise_entry_points_only()
     tiny_solve()
@@ -64,3 +65,4 @@ def tiny_solve() -> None:
     options = Options(transfer="hard", max_iterations=1)
     tiny = random_network(errhs=1, users=1, antennas=2, user_antennas=2, cache_fraction=0)
     run_joint(Instance.of(tiny, options), options, Monitor(), warm=[], fresh=1)
+    cones.run_once()

@@ -13,7 +13,7 @@ import numpy as np
 
 from ....model.formulas import adjoint
 from ....support.values import Array
-from ..kernels.structures import Signals
+from ...kernels.structures import Signals
 from .places import Places
 
 # Chains that differ by less than the root of this are one.

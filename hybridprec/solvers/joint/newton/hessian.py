@@ -8,7 +8,7 @@ import numpy as np
 
 from ....model.formulas import adjoint
 from ....support.values import Array
-from ..kernels.structures import LEAST_DISTORTION, Signals
+from ...kernels.structures import LEAST_DISTORTION, Signals
 from .chart import Chart, Tangents
 from .listeners import Listeners
 from .places import Places

@@ -14,7 +14,7 @@ from scipy.linalg.blas import dsyrk
 
 from ....model.formulas import adjoint
 from ....support.values import Array
-from ..kernels.structures import Signals
+from ...kernels.structures import Signals
 from .chart import Chart, Tangents
 from .places import Places
 

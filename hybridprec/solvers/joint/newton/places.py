@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ....support.values import Array
-from ..kernels.structures import Layout
+from ...kernels.structures import Layout
 
 
 class Places:

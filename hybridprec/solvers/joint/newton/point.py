@@ -9,7 +9,7 @@ import numpy as np
 from ....model.feasibility import COVARIANCE_FLOOR
 from ....model.formulas import adjoint
 from ....support.values import Array
-from ..kernels.structures import Programme, Signals
+from ...kernels.structures import Programme, Signals
 from ..search import Arena, Search
 from .chart import Chart
 from .places import Places

@@ -11,9 +11,9 @@ from ....model.freezing import HeldErrh
 from ....model.options import Options
 from ....model.record import Status
 from ....support import limits
+from ...kernels.structures import Layout
 from ...monitor import Monitor
 from ...result import Result, ending_at
-from ..kernels.structures import Layout
 from ..layout import Parametrisation
 from ..measures import NAT
 from ..row_space import RowSpace

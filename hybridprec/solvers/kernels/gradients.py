@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....support.values import Array
+from ...support.values import Array
 from .compiling import kernel
 from .receivers import disturbs, listener_count
 from .small_matrices import adjoint, clear, product

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....support.values import Array
+from ...support.values import Array
 from .compiling import kernel
 from .curvature import power_level, power_worth
 from .structures import Layout, Programme, State, Workspace

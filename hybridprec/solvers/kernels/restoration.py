@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....support.values import Array
+from ...support.values import Array
 from .compiling import ZERO, kernel
 from .receivers import decode, propagate, unpack_combiner, whiten_own_streams
 from .small_matrices import clear

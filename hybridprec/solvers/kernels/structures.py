@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....support.values import Array
+from ...support.values import Array
 
 # Quantization noise is at least this share of the quantizer's output, or its covariance could become singular.
 LEAST_DISTORTION = 1e-11

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ....support.values import Array
+from ...support.values import Array
 from .compiling import ZERO, kernel
 from .small_matrices import clear, invert, multiply, row_gram, squared
 from .structures import LEAST_DISTORTION, Layout, Signals

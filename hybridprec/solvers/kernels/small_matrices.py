@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ....support.values import Array
+from ...support.values import Array
 from .compiling import kernel
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....support.values import Array
+from ...support.values import Array
 from .compiling import entry_point, kernel
 from .curvature import refresh_metric
 from .gradients import differentiate

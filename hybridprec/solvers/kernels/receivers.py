@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ....support.values import Array
+from ...support.values import Array
 from .compiling import ZERO, kernel
 from .small_matrices import adjoint, cholesky, clear, multiply, product, solve_adjoint, solve_lower, squared
 from .structures import Layout, Signals

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....support.values import Array
+from ...support.values import Array
 from .compiling import ZERO, kernel
 
 # Dependent constraints make the dual Hessian singular; this much of its diagonal is added to it.

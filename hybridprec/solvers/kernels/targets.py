@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....support.values import Array
+from ...support.values import Array
 from .active_set import minimise_over_nonnegative
 from .compiling import kernel
 from .small_matrices import clear, real_product

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....support.values import Array
+from ...support.values import Array
 from .compiling import ZERO, kernel
 from .small_matrices import real_product
 from .structures import Memory

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....support.values import Array
+from ...support.values import Array
 from .compiling import kernel
 from .small_matrices import adjoint, cholesky, invert, product, real_product, solve_lower
 from .structures import Layout, Metric

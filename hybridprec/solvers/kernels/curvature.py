@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....support.values import Array
+from ...support.values import Array
 from .compiling import kernel
 from .metric import FIRST_NOISE, LOCAL, QUANTIZED, fill_block, fill_nulls
 from .small_matrices import adjoint, clear, multiply, product, solve_lower, squared
