@@ -13,15 +13,16 @@ from ...support.values import Array
 DENSE_SIZE = 400
 MEMORY = 40
 TRIALS = 25
+REACH = 60.0  # of one search. Prices are exponentials, and one that overflowed would prove anything.
 
 
 def descend(function: Callable[[Array], tuple[float, Array]], point: Array, evaluations: int) -> Array:
     """Approach the minimum of `function`, which returns a value and a gradient, in at most so many calls."""
 
-    # A trial step may overflow. It then has no finite value, and is shortened.
+    # A step to where there is no finite value is shortened.
     def tried(trial: Array) -> tuple[float, Array]:
         try:
-            return function(trial)
+            return function(trial) if abs(trial - point).max() <= REACH else (math.inf, trial)
         except np.linalg.LinAlgError:
             return math.inf, trial
 

@@ -69,7 +69,7 @@ class Tariff:
     def __call__(self, point: Array) -> Charges:
         first, second = self.ends
         by_row, by_limit = np.exp(point[:first]), np.exp(point[second:])
-        by_antenna = np.exp(self.stride * point[first:second])
+        by_antenna = np.exp(np.minimum(self.stride * point[first:second], 200.0))
         antennas = (by_row @ self.rows)[:, None]
         if not self.is_uniform:
             own = np.zeros(self.tightness.shape)
