@@ -15,12 +15,14 @@ from hybridprec.solvers import bounds
 from hybridprec.solvers.bounds import sharing
 from hybridprec.solvers.bounds.broadcast import Region
 from hybridprec.solvers.bounds.cutset import cut_limit
+from hybridprec.solvers.bounds.descent import descend
 from hybridprec.solvers.bounds.goal import Goal
 from hybridprec.solvers.bounds.lone import lone_bounds
 from hybridprec.solvers.bounds.pooling import Pool
 from hybridprec.solvers.bounds.priced import PricedFiles
 from hybridprec.solvers.bounds.programme import Programme
 from hybridprec.solvers.bounds.relaxation import Relaxation
+from hybridprec.solvers.bounds.separation import ErrorSum
 from hybridprec.solvers.bounds.sharing import Dual
 from hybridprec.solvers.bounds.tariff import Tariff
 from hybridprec.solvers.bounds.uplink import Uplink
@@ -340,6 +342,29 @@ def test_pooled_users_get_one_mode_from_each_chain():
     apart = network(np.eye(2)[:, :, None, None], power=1e8)
     pool = Pool(Relaxation.of(Instance.of(apart, Options()), Options()), np.full(2, math.log1p(1e8)))
     assert_tight(math.exp(pool(np.full(2, 9.0))[0]), 1.0, 1e-4)
+
+
+def strong_and_weak(strong, weak, **library):
+    """Two users who hear each of two eRRHs on an antenna of its own. At best, they share the two errors evenly."""
+    channels = np.tile(np.diag(np.sqrt([strong, weak]))[:, :, None], (2, 1, 1, 1))
+    return network(channels, **library), 1 / (1 + strong) + 1 / (1 + weak)
+
+
+@pytest.mark.parametrize("subfiles", [1, 2])
+def test_a_weak_errh_must_carry_its_share_of_two_files(subfiles):
+    net, errors = strong_and_weak(1e5, 1e3, subfiles=subfiles)
+    optimum = hp.solve(net, method="joint").min_rate
+    assert optimum == pytest.approx(-math.log2(errors / 2), rel=1e-3)
+    assert bound(net, [bounds.add_decoding, bounds.add_sharing]) > 1.3 * optimum
+    assert_tight(bound(net), optimum, 5e-3)
+
+
+def test_the_weighted_errors_of_the_best_design_add_up_to_one():
+    net, errors = strong_and_weak(1e8, 1e6)
+    search = ErrorSum(Relaxation.of(Instance.of(net, Options()), Options()), np.arange(2), np.full(2, errors / 2))
+    assert_gradient(search, search.start + 0.2, 1e-6)
+    descend(search, search.start, 200)
+    assert_tight(search.weights.sum() * errors / 2, 1.0, 2e-3)
 
 
 def assert_gradient(function, point, within):

@@ -11,6 +11,7 @@ from hybridprec.model.instance import Instance
 from hybridprec.model.options import Options
 from hybridprec.solvers import bounds
 from hybridprec.solvers.bounds import cutset, lone
+from hybridprec.solvers.bounds.descent import descend
 
 
 def odd_problem(seed):
@@ -159,6 +160,26 @@ def test_no_optimised_design_exceeds_the_bound_on_any_score():
     assert np.median(ratios) > 0.85
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::hybridprec.HybridprecWarning")
+def test_no_optimised_design_exceeds_the_bound_with_as_many_files_as_chains():
+    tightened = 0
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        chains, parts = rng.integers(1, 3, 2), int(rng.integers(1, 3))
+        net = hp.Network(int(chains.sum()), parts)
+        for errh, count in enumerate(chains.tolist()):
+            net.add_errh(f"r{errh}", 3, count, power=10 ** rng.uniform(0, 4), fronthaul=rng.choice([np.inf, 20.0]))
+        for file in range(chains.sum()):
+            net.add_user(f"u{file}", 3, file)
+            for name in net.errhs:
+                net.set_channel(f"u{file}", name, rng.normal(size=(3, 3, 2)) @ [1, 1j])
+        problem = frozen(net, {})
+        bound = bounds.bound_from([bounds.add_separation], *problem)
+        assert optimised_rate(net, {}) <= bound, seed
+        tightened += bound < 0.98 * bounds.quick_bound(*problem)
+    assert tightened >= 10
+
+
 @pytest.mark.parametrize("seed", range(200, 220))
 def test_the_bounds_for_networks_too_large_for_eigenvalues_hold_too(seed, monkeypatch):
     monkeypatch.setattr(lone, "WORK", 0)
@@ -174,3 +195,9 @@ def test_the_gap_on_the_papers_model_is_small(transfer, fronthaul):
     solutions = [hp.solve(net, transfer, method="joint") for net in networks]
     assert all(solution.min_rate <= solution.upper_bound * (1 + 1e-8) for solution in solutions)
     assert np.mean([solution.gap for solution in solutions]) < 0.08
+
+
+def test_no_price_overflows_in_a_search_along_an_endless_slope():
+    """An infinite price makes every channel vanish, which once passed for a proof."""
+    end = descend(lambda point: (-point.sum(), -np.ones(2)), np.zeros(2), 1000)
+    assert np.isfinite(np.exp(4 * end)).all()

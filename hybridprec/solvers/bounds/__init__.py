@@ -17,6 +17,7 @@ from .lone import Lone, add_lone, lone_bounds
 from .pooling import add_pooling
 from .programme import Programme
 from .relaxation import Relaxation
+from .separation import add_separation
 from .sharing import search_prices
 from .uplink import add_uplink
 
@@ -46,6 +47,7 @@ FAMILIES: dict[str, Family] = {
     "uplink": add_uplink,
     "broadcast": add_broadcast,
     "pooling": add_pooling,
+    "separation": add_separation,
     "branching": add_branching,
 }
 

@@ -12,8 +12,6 @@ from .lone import Lone
 from .programme import Programme
 from .relaxation import Relaxation
 
-HALVINGS = 45
-
 
 class Dimensions(NamedTuple):
     """For each row, the `dimensions` of the blocks that are its members add up to its limit at most."""
@@ -70,13 +68,6 @@ def _bisect(programme: Programme, weights: Array, caps: Array, shared: Dimension
     # A concave cost is least when the largest caps fill first.
     caps = -np.sort(-caps, axis=1)
     before = caps.cumsum(axis=1) - caps
-
-    def is_impossible(reward: float) -> bool:
-        return bool((shared.spare(np.clip(reward * weights[:, None] - before, 0.0, caps)) < 0).any())
-
-    low, high = 0.0, programme.reward
-    if is_impossible(high):
-        for _ in range(HALVINGS):
-            middle = (low + high) / 2
-            low, high = (low, middle) if is_impossible(middle) else (middle, high)
-        programme.tighten(high)
+    programme.tighten_while(
+        lambda reward: (shared.spare(np.clip(reward * weights[:, None] - before, 0, caps)) < 0).any()
+    )

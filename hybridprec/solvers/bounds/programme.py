@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from ...support.values import Array
 from .goal import Goal
 
 MARGIN = 1e-11  # relative; covers the rounding in evaluating a proof
+HALVINGS = 45
 KEPT_PROOFS = 50
 SHORTFALL_PRICE = 1e4  # of a demand, so that the programme always has a solution
 MOST_BUDGETS = 12
@@ -65,6 +67,15 @@ class Programme:
         if self.goal.weights is not None:
             self.file_caps = np.minimum(self.file_caps, np.maximum(self.reward * self.goal.weights, self.goal.targets))
         self.caps = np.minimum(self.caps, self.file_caps[:, None])
+
+    def tighten_while(self, is_impossible: Callable[[float], bool | np.bool_]) -> None:
+        """Bisect for a low reward that is still proven to be out of reach."""
+        low, high = 0.0, self.reward
+        if is_impossible(high):
+            for _ in range(HALVINGS):
+                middle = (low + high) / 2
+                low, high = (low, middle) if is_impossible(middle) else (middle, high)
+            self.tighten(high)
 
     def cap_files(self, caps: Array) -> None:
         """Take in proven bounds on the file rates."""
