@@ -12,9 +12,10 @@ import hybridprec as hp
 from hybridprec.model.instance import Instance
 from hybridprec.model.options import Options
 from hybridprec.solvers import bounds
-from hybridprec.solvers.bounds import sharing
+from hybridprec.solvers.bounds import branching, separation, sharing
 from hybridprec.solvers.bounds.broadcast import Region
 from hybridprec.solvers.bounds.cutset import cut_limit
+from hybridprec.solvers.bounds.decoding import Dimensions
 from hybridprec.solvers.bounds.descent import descend
 from hybridprec.solvers.bounds.goal import Goal
 from hybridprec.solvers.bounds.lone import lone_bounds
@@ -22,7 +23,6 @@ from hybridprec.solvers.bounds.pooling import Pool
 from hybridprec.solvers.bounds.priced import PricedFiles
 from hybridprec.solvers.bounds.programme import Programme
 from hybridprec.solvers.bounds.relaxation import Relaxation
-from hybridprec.solvers.bounds.separation import ErrorSum
 from hybridprec.solvers.bounds.sharing import Dual
 from hybridprec.solvers.bounds.tariff import Tariff
 from hybridprec.solvers.bounds.uplink import Uplink
@@ -336,6 +336,15 @@ def test_two_chains_carry_one_stream_of_each_of_two_files():
     assert_tight(bound(net), bits(5e3), 5e-3)
 
 
+def test_a_box_is_narrowed_just_to_the_rates_that_use_up_the_dimensions():
+    rates, net = np.array([[0.7, 2.0]]), network([[[[1.0]]]], power=1e4, subfiles=2)
+    programme = Programme(Goal(Relaxation.of(Instance.of(net, Options()), Options())), np.array([[0.7, 9.0]]))
+    box = branching.Box(programme, np.array([[0.7, 0.0]]), math.inf)
+    branching._solve(box, Dimensions(np.ones((1, 1)), (1 - 2**-rates).sum(axis=1)), rates.sum(axis=1), [])
+    assert box.floors == pytest.approx(rates) and programme.caps == pytest.approx(rates)
+    assert_tight(box.bound, rates.sum())
+
+
 def test_pooled_users_get_one_mode_from_each_chain():
     turns = network(np.ones((2, 1, 2, 1, 1)), power=1e12)
     assert_tight(bound(turns, [bounds.add_pooling]), bits(1e12) / 2, 0.03)
@@ -359,9 +368,19 @@ def test_a_weak_errh_must_carry_its_share_of_two_files(subfiles):
     assert_tight(bound(net), optimum, 5e-3)
 
 
+def test_a_file_can_move_only_what_the_others_leave_to_its_slower_subfiles():
+    rate, other = 6.0, 4.0
+    fastest = brentq(lambda own: 3 - 2**-own - 2 ** (own - rate) - 2**-other - 2, rate / 2, rate)
+    assert_tight(separation._most_errors(np.array([rate, other]), 2)[0], 2**-fastest)
+    assert_tight(separation._most_errors(np.array([rate, other]), 1)[0], 2**-rate)
+    assert_tight(separation._most_errors(np.array([1.0, 1.0]), 2)[0], 2**-0.5)
+
+
 def test_the_weighted_errors_of_the_best_design_add_up_to_one():
     net, errors = strong_and_weak(1e8, 1e6)
-    search = ErrorSum(Relaxation.of(Instance.of(net, Options()), Options()), np.arange(2), np.full(2, errors / 2))
+    search = separation.ErrorSum(
+        Relaxation.of(Instance.of(net, Options()), Options()), np.arange(2), np.full(2, errors / 2)
+    )
     assert_gradient(search, search.start + 0.2, 1e-6)
     descend(search, search.start, 200)
     assert_tight(search.weights.sum() * errors / 2, 1.0, 2e-3)

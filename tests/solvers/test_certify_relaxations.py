@@ -170,6 +170,11 @@ def test_signal_cuts_touch_a_design_at_the_ends_of_its_ranges(side):
     assert (abs(slacks) < ROUNDING).sum() == 1 + 5 + 3 + 5  # SINRs, chords, sides, and ends of ranges
 
 
+def test_the_open_signal_cut_touches_a_design_that_only_thermal_noise_disturbs():
+    slacks = Lifted(unit_network(1, (0, 0), cached=[0]), precoder="digital").slacks(Signals, {})
+    assert slacks == pytest.approx([0, 0], abs=ROUNDING)
+
+
 def test_chain_cuts_touch_a_design_at_the_ends_of_its_ranges():
     lifted, cell = Lifted(unit_network(2, (0, 1, 2))), {}
     for errh, beams in enumerate(lifted.own_beams):
