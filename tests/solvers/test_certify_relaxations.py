@@ -171,7 +171,7 @@ def test_signal_cuts_touch_a_design_at_the_ends_of_its_ranges(side):
 
 
 def test_the_open_signal_cut_touches_a_design_that_only_thermal_noise_disturbs():
-    slacks = Lifted(unit_network(1, (0, 0), cached=[0]), precoder="digital").slacks(Signals, {})
+    slacks = Lifted(unit_network(1, (0, 0), antennas=2, cached=[0]), precoder="digital").slacks(Signals, {})
     assert slacks == pytest.approx([0, 0], abs=ROUNDING)
 
 
