@@ -2,7 +2,7 @@
 
 The tables are in docs/measurements/bounds.md.
 
-python benchmarks/certify.py [--draws 10] [--seconds 60] [--only WORDS]
+python benchmarks/certify.py [--draws 10] [--seconds 60] [--only WORDS] [--versus cvxopt]
 """
 
 import argparse
@@ -45,6 +45,9 @@ SETTINGS = {
     "1 eRRH, 3 files, soft, digital": (rayleigh([0, 1, 2], 1), DIGITAL),
     "1 eRRH, 3 files, soft, one chain": (rayleigh([0, 1, 2], 1), ONE_CHAIN),
     "2 eRRHs, 3 files, hard, digital": (rayleigh([0, 1, 2], fronthaul=20.0), DIGITAL | HARD),
+    "2 eRRHs, 3 files, hard, one chain": (rayleigh([0, 1, 2], fronthaul=20.0), ONE_CHAIN | HARD),
+    "2 eRRHs, 2 files, hard, digital": (rayleigh([0, 0, 1], fronthaul=20.0), DIGITAL | HARD),
+    "2 eRRHs, 2 files, hard, one chain": (rayleigh([0, 0, 1], fronthaul=20.0), ONE_CHAIN | HARD),
     "2 eRRHs, 2 files, soft, one chain": (rayleigh([0, 0, 1]), ONE_CHAIN),
     "2 eRRHs, 2 files, soft, digital": (rayleigh([0, 0, 1]), DIGITAL),
     "2 eRRHs, 3 files, soft, one chain": (rayleigh([0, 1, 2]), ONE_CHAIN),
@@ -56,14 +59,19 @@ SETTINGS = {
 }
 
 
-def measure(net, options, seconds):
+def measure(solution, seconds, solver):
     """The default gap, the certified one, what the joint method lacked of the best design, and the CPU seconds."""
-    solution = hp.solve(net, method="joint", **options)
     before, began = solution.gap, time.process_time()
-    result = hp.certify(solution, time_limit=seconds)
+    result = hp.certify(solution, time_limit=seconds, solver=solver)
     if result.gap < -1e-6:
         raise SystemExit(f"the bound {result.upper_bound} lies below the rate {result.value}")
     return before, result.gap, 1 - solution.value / result.value, time.process_time() - began
+
+
+def summary(rows):
+    before, after, lacking, seconds = np.transpose(rows)
+    gaps = [f"{before.mean():.1%}", f"{(after <= 0.01).sum()} of {len(rows)}", f"{after.max():.1%}"]
+    return [*gaps, f"{np.median(seconds):.1f} s, {seconds.max():.1f} s", f"{lacking.mean():.1%}, {lacking.max():.1%}"]
 
 
 def main():
@@ -71,16 +79,18 @@ def main():
     parser.add_argument("--draws", type=int, default=10)
     parser.add_argument("--seconds", type=float, default=60.0)
     parser.add_argument("--only", nargs="+", default=[""], help="the rows whose names hold any of these")
+    parser.add_argument("--versus", nargs="+", default=[], help="back ends to run beside the default, draw by draw")
     args = parser.parse_args()
-    print("| Networks | Default gap | Closed | Worst gap | Median CPU time | `joint` below the best: mean, worst |")
+    solvers = ["auto", *args.versus]
+    print("| Networks | Default gap | Closed | Worst gap | Time: median, worst | `joint` below the best: mean, worst |")
     print("|---" * 6 + "|")
     for name, (draw, options) in SETTINGS.items():
         if any(words in name for words in args.only):
-            rows = [measure(draw(seed), options, args.seconds) for seed in range(100, 100 + args.draws)]
-            before, after, lacking, seconds = np.transpose(rows)
-            closed = f"{(after <= 0.01).sum()} of {args.draws}"
-            cells = [f"{before.mean():.1%}", closed, f"{after.max():.1%}", f"{np.median(seconds):.1f} s"]
-            print("|", " | ".join([name, *cells, f"{lacking.mean():.1%}, {lacking.max():.1%}"]), "|", flush=True)
+            solutions = (hp.solve(draw(seed), method="joint", **options) for seed in range(100, 100 + args.draws))
+            rows = np.array([[measure(each, args.seconds, solver) for solver in solvers] for each in solutions])
+            for column, solver in enumerate(solvers):
+                label = f"{name}, on {solver}" if column else name
+                print("|", " | ".join([label, *summary(rows[:, column])]), "|", flush=True)
 
 
 if __name__ == "__main__":

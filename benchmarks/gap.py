@@ -20,6 +20,8 @@ from hybridprec.model.options import Options
 from hybridprec.solvers import bounds
 
 FULL_CACHE = {"cache_fraction": 1.0, "power": 1e4, "files": 100, "antennas": 4}
+CITY = {"channel_model": "umi", "errhs": 6, "antennas": 64, "users": 12, "user_antennas": 4, "files": 12}
+CITY |= {"fronthaul": 40.0, "file_size": 40.0}
 HEADLINE = {
     "Table II, hard, C = 5": ({"fronthaul": 5.0}, {"transfer": "hard"}),
     "Table II, hard, C = 15": ({"fronthaul": 15.0}, {"transfer": "hard"}),
@@ -40,6 +42,7 @@ SETTINGS = HEADLINE | {
     "8 subcarriers, soft": ({"subcarriers": 8}, {}),
     "8 subcarriers in 1 subband": ({"subcarriers": 8}, {"subbands": 1}),
     "16 samples, errors of -10 dB": ({"nmse": "-10 dB", "error_samples": 16}, {}),
+    "City: 6 eRRHs of 64 antennas, 12 users": (CITY, {}),
 }
 
 
