@@ -2,7 +2,7 @@
 
 Prints the table of docs/measurements/bounds.md.
 
-python benchmarks/gap.py [--draws 30] [--only TEXT] [--values FILE.json]
+python benchmarks/gap.py [--draws 20] [--only TEXT] [--values FILE.json]
 
 Every network is drawn from a seed. FILE.json keeps the designs' values, so that a later run only computes bounds.
 """
@@ -20,8 +20,6 @@ from hybridprec.model.options import Options
 from hybridprec.solvers import bounds
 
 FULL_CACHE = {"cache_fraction": 1.0, "power": 1e4, "files": 100, "antennas": 4}
-CITY = {"channel_model": "umi", "errhs": 6, "antennas": 64, "users": 12, "user_antennas": 4, "files": 12}
-CITY |= {"fronthaul": 40.0, "file_size": 40.0}
 HEADLINE = {
     "Table II, hard, C = 5": ({"fronthaul": 5.0}, {"transfer": "hard"}),
     "Table II, hard, C = 15": ({"fronthaul": 15.0}, {"transfer": "hard"}),
@@ -42,7 +40,6 @@ SETTINGS = HEADLINE | {
     "8 subcarriers, soft": ({"subcarriers": 8}, {}),
     "8 subcarriers in 1 subband": ({"subcarriers": 8}, {"subbands": 1}),
     "16 samples, errors of -10 dB": ({"nmse": "-10 dB", "error_samples": 16}, {}),
-    "City: 6 eRRHs of 64 antennas, 12 users": (CITY, {}),
 }
 
 
@@ -77,7 +74,7 @@ def measure(net, given, value):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--draws", type=int, default=30)
+    parser.add_argument("--draws", type=int, default=20)
     parser.add_argument("--only", default="", help="the rows whose names contain this; 'Table II' is the headline")
     parser.add_argument("--values", type=Path)
     args = parser.parse_args()
