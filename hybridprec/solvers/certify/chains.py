@@ -15,7 +15,7 @@ from .forms import Constraint, Prices, Variables, at_least_zero, explaining, lar
 from .lifting import Bottleneck, Lifting
 
 # While the files' signals are wide open, a chain can mix beams whatever its ranges, so narrowing those rarely pays.
-_PROMISE_OF_PHASES, _PROMISE_OF_SHARES = 0.005, 0.015
+_PROMISE_OF_PHASES, _PROMISE_OF_SHARES = 0.002, 0.003
 
 
 class Chain(Family):
