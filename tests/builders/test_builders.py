@@ -144,7 +144,7 @@ GOALS = {
 @pytest.mark.parametrize(("kind", "transfer"), [ALL[0], ALL[3]])
 def test_other_objectives_under_a_limit_agree_with_clarabel(oracles, kind, transfer, goal):
     net = with_limits(uneven(), at_least=None)
-    point = alternating(net, transfer, max_iterations=4, **GOALS[goal])
+    point = alternating(net, transfer, max_iterations=2, **GOALS[goal])  # early, so that a step still gains
     ours = kind(net, point).solve()
     theirs = oracles.digital_optimum(net, point) if transfer == "hard" else oracles.analog_optimum(net, point, 0.1)
     # The inner bound on the logarithm tilts a geometric mean slightly, and targets keep a margin.
